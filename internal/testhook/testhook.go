@@ -1,0 +1,16 @@
+// Package testhook lets this module's black-box tests fix what an association otherwise picks
+// for itself, without adding to the exported options.
+package testhook
+
+import "github.com/pion/logging"
+
+// Hooks takes effect when a pointer to it is passed as the association's logger factory.
+type Hooks struct {
+	logging.LoggerFactory // may be nil
+
+	Seed                 uint64 // if not zero, replaces the system's randomness
+	InitialTSN           uint32 // if not zero; also the first RE-CONFIG and ASCONF number
+	FirstMID             uint32 // where streams start counting; both ends must agree
+	NoReconfig           bool
+	NoPartialReliability bool
+}
