@@ -70,3 +70,15 @@ type Controller interface {
 	// PacingRate is in bytes a second; zero means no pacing.
 	PacingRate() float64
 }
+
+// initialPackets is the first window of the controllers that pace (RFC 6928).
+const initialPackets = 10
+
+// New returns a controller for one path.
+func New(config Config) Controller {
+	if config.Algorithm == Reno {
+		return newReno(config)
+	}
+
+	return newCubic(config)
+}
