@@ -1,0 +1,16 @@
+package udpsock
+
+import (
+	"errors"
+	"slices"
+	"syscall"
+)
+
+// reportsLoss tells whether err is about a packet's fate and not about the socket.
+func reportsLoss(err error) bool {
+	var errno syscall.Errno
+	return errors.As(err, &errno) && slices.Contains(lossErrnos, errno)
+}
+
+// tooLarge is the caller's fault on a write. On a read it is an ICMP "fragmentation needed".
+func tooLarge(err error) bool { return errors.Is(err, errnoTooLarge) }

@@ -1,0 +1,14 @@
+//go:build !windows && !linux
+
+package udpsock
+
+import "syscall"
+
+const errnoTooLarge = syscall.EMSGSIZE
+
+var lossErrnos = []syscall.Errno{
+	syscall.ECONNREFUSED, syscall.ECONNRESET, syscall.ENOPROTOOPT, // ICMP
+	syscall.EHOSTUNREACH, syscall.EHOSTDOWN, syscall.ENETUNREACH, syscall.ENETDOWN, syscall.EADDRNOTAVAIL, // no route for now
+	syscall.EPERM, syscall.EACCES, // a firewall
+	syscall.ENOBUFS, // the interface's queue is full
+}
