@@ -76,9 +76,12 @@ const initialPackets = 10
 
 // New returns a controller for one path.
 func New(config Config) Controller {
-	if config.Algorithm == Reno {
+	switch config.Algorithm {
+	case Reno:
 		return newReno(config)
+	case CUBIC:
+		return newCubic(config)
+	default:
+		return newBBR(config)
 	}
-
-	return newCubic(config)
 }
