@@ -171,6 +171,12 @@ func (s *Socket) RemoteAddr() netip.AddrPort { return s.remote }
 // SetReadDeadline bounds ReadPackets, as it does a net.Conn's Read.
 func (s *Socket) SetReadDeadline(t time.Time) error { return s.conn.SetReadDeadline(t) }
 
+// SetWriteDeadline bounds the wait for room in the kernel's buffer.
+func (s *Socket) SetWriteDeadline(t time.Time) error { return s.conn.SetWriteDeadline(t) }
+
+// SendsBatches reports whether WritePackets can send several packets in one call.
+func (s *Socket) SendsBatches() bool { return s.gso.Load() }
+
 // Close closes the socket. Blocked calls return an error.
 func (s *Socket) Close() error { return s.conn.Close() }
 
