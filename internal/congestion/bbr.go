@@ -8,6 +8,7 @@ import (
 
 const (
 	minPipePackets = 4
+	smallFlowBonus = 3
 	pacingMargin   = 0.99
 
 	// shortPath is the round trip below which the hosts' schedulers, not the network, set the
@@ -37,6 +38,7 @@ type bbr struct {
 	cycle      cycle
 	probeRTT   rttProbe
 	fromIdle   bool
+	yieldedIn  int // the round of the last yield
 
 	window      int
 	priorWindow int // to return to after ProbeRTT or a timeout
@@ -167,10 +169,10 @@ func (b *bbr) setPacingRate() {
 
 // setWindow follows §5.6.4.
 func (b *bbr) setWindow(ack *Ack) {
-	target := gains[b.phase].window*float64(b.pipe()) + b.aggregation.extra.get()
-	if b.phase == probeUp {
-		target += float64(2 * b.config.MaxChunk)
-	}
+	pipe := float64(b.pipe())
+	target := gains[b.phase].window*pipe + b.aggregation.extra.get()
+	// Flows limited by their windows keep whatever shares they have, unless the smaller gets a little more.
+	target += smallFlowBonus * math.Sqrt(pipe*float64(b.config.MaxChunk))
 	grown := float64(b.window) + float64(ack.Bytes)
 	switch {
 	case b.filledPipe:

@@ -6,8 +6,11 @@ import (
 )
 
 const (
-	bbrBeta  = 0.7
-	headroom = 0.15
+	bbrBeta   = 0.7
+	yieldBeta = 0.75
+	headroom  = 0.15
+
+	collapseFactor = 3
 
 	// How much loss is taken for congestion depends on whether a queue came with it.
 	queuedLossLimit = 0.02 // the draft's LossThresh
@@ -57,7 +60,7 @@ func (b *bbr) queueing() bool {
 }
 
 func (b *bbr) standingQueue() bool {
-	return b.delay.queue() > b.delay.min/2+b.burstTime()
+	return b.delay.queue() > max(b.delay.min/2, hostDelay)+b.burstTime()
 }
 
 func (b *bbr) burstTime() time.Duration {
@@ -111,16 +114,45 @@ func (b *bbr) adaptToRound(ack *Ack) {
 	excessive := b.excessive(round.lost, round.lost+round.acked, round.queued)
 	switch {
 	case b.phase == startup:
-		if excessive && round.lost >= startupLossPackets*b.config.MaxChunk && b.bandwidth.get() > 0 {
+		// The first window leaves in a burst, and what that loses says little about the rate.
+		if excessive && round.lost >= startupLossPackets*b.config.MaxChunk && b.round.count > 1 && round.rate > 0 {
 			b.bounds.ceiling, b.undo.left = max(b.pipe(), round.volume), startup
 			b.enterDrain()
 		}
+	case round.rate == 0:
+	case b.collapsed():
+		b.bandwidth, b.cycle = twoPeriodMax{current: round.rate}, cycle{}
+		b.enterDrain()
+	case round.standing && b.round.count > b.yieldedIn+1 && b.phase != probeRTT:
+		b.yield(ack.Now)
 	case b.phase.probing():
-	case (excessive || round.standing) && round.rate > 0: // §5.5.10.3
+	case excessive: // §5.5.10.3
 		b.bounds.rate = max(round.rate, bbrBeta*b.rate())
 		b.bounds.volume = max(round.volume, int(bbrBeta*float64(min(b.bounds.volume, b.window))))
-	case b.config.AvoidanceStep > 0:
-		b.bounds.widen(b.config.AvoidanceStep, ack.SmoothedRTT)
+	case b.round.windowFull || b.config.AvoidanceStep > 0:
+		b.bounds.widen(max(b.config.MaxChunk, b.config.AvoidanceStep), ack.SmoothedRTT)
+	}
+}
+
+// collapsed reports whether the path has lost most of its rate. Left to expire, the old estimate
+// would keep a deep queue full for two cycles of very long rounds.
+func (b *bbr) collapsed() bool {
+	round := &b.round.tally
+
+	return !round.appLimited && round.rate*collapseFactor < b.bandwidth.get() &&
+		b.delay.queue() > collapseFactor*max(b.delay.min, hostDelay)
+}
+
+// yield answers the overflow of a long queue as the loss-based flows that share it do. The draft's
+// response, to keep what was delivered, leaves a newcomer no room.
+func (b *bbr) yield(now time.Duration) {
+	b.yieldedIn = b.round.count
+	if !b.round.tally.appLimited {
+		b.bounds.ceiling = min(b.bounds.ceiling, int(yieldBeta*float64(min(b.window, b.round.tally.volume))))
+	}
+	if b.phase == probeUp {
+		b.undo.left = probeUp
+		b.enterDown(now)
 	}
 }
 

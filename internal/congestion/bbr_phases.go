@@ -190,7 +190,7 @@ func (b *bbr) leaveProbeRTTIfDue(now time.Duration) {
 	if !b.probeRTT.drained || now < b.probeRTT.until {
 		return
 	}
-	b.delay.probeAt = now
+	b.delay.measured(now)
 	b.window = max(b.window, b.priorWindow)
 	b.bounds.forgetRecent()
 	if !b.filledPipe {

@@ -116,7 +116,9 @@ func (c *cubic) Lost(_ time.Duration, sent Stamp, _, _ int) {
 }
 
 func (c *cubic) TimedOut(time.Duration) {
-	c.undoCurve, c.curve = c.curve, cubicCurve{prior: float64(c.Window())} // RFC 9438 §4.8
+	if !c.collapsed() {
+		c.undoCurve, c.curve = c.curve, cubicCurve{prior: float64(c.Window())} // RFC 9438 §4.8
+	}
 	c.collapse(cubicBeta)
 }
 

@@ -65,8 +65,17 @@ func (w *lossWindow) reduce(share float64) {
 
 // collapse answers a timeout (RFC 9260 §7.2.3).
 func (w *lossWindow) collapse(share float64) {
+	if w.collapsed() {
+		return
+	}
 	w.reduce(share)
 	w.window, w.recovering = w.config.MaxChunk, false
+}
+
+// collapsed reports whether nothing has been acknowledged since a timeout. A further one says
+// nothing new about the path (RFC 5681 §3.1).
+func (w *lossWindow) collapsed() bool {
+	return w.window <= w.config.MaxChunk && w.episodes > 0
 }
 
 // restore takes back the last reduction, unless the window has since outgrown it.

@@ -1,0 +1,92 @@
+package congestion
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestBBRFillsThePath(t *testing.T) {
+	for name, path := range map[string]model{
+		"clean":         {mbps: 20, rtt: 20 * ms, queue: 20 * ms},
+		"long":          {mbps: 20, rtt: 150 * ms, queue: 150 * ms},
+		"shallow queue": {mbps: 20, rtt: 80 * ms, queue: 3 * ms},
+		"random loss":   {mbps: 20, rtt: 100 * ms, queue: 100 * ms, loss: 0.04},
+		"short":         {mbps: 20, rtt: 100 * time.Microsecond, queue: 20 * ms},
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := path.add(Config{})
+			assert.Greater(t, path.run(20 * time.Second)[0], 0.85)
+			assert.Less(t, float64(f.lost)/float64(f.sent), path.loss+0.03)
+		})
+	}
+}
+
+func TestBBRLeavesADeepQueueNearlyEmpty(t *testing.T) {
+	path := model{mbps: 20, rtt: 40 * ms, queue: 500 * ms}
+	path.add(Config{})
+	path.run(30 * time.Second)
+	assert.Less(t, path.wait(0.5), 10*ms)
+	assert.Less(t, path.wait(0.99), 70*ms)
+}
+
+func TestBBRFollowsTheRateDownAndUp(t *testing.T) {
+	for _, queue := range []time.Duration{40 * ms, 4 * time.Second} {
+		path := model{mbps: 50, rtt: 40 * ms, queue: queue}
+		f := path.add(Config{})
+		path.run(3 * time.Second)
+		path.mbps = 5
+		path.run(3 * time.Second)
+		assert.Greater(t, path.run(2 * time.Second)[0], 0.9, queue)
+		assert.Less(t, path.wait(0.5), 80*ms, queue)
+		assert.Less(t, f.lost, f.sent/20, queue)
+		path.mbps = 50
+		path.run(3 * time.Second)
+		assert.Greater(t, path.run(2 * time.Second)[0], 0.9, queue)
+	}
+}
+
+func TestBBRFollowsALongerRoute(t *testing.T) {
+	path := model{mbps: 20, rtt: 10 * ms, queue: 50 * ms}
+	path.add(Config{})
+	path.run(2 * time.Second)
+	path.rtt = 100 * ms
+	path.run(8 * time.Second)
+	assert.Greater(t, path.run(5 * time.Second)[0], 0.9)
+}
+
+func TestBBRSharesWithAFlowThatCameFirstOrLater(t *testing.T) {
+	for _, order := range [][2]Algorithm{{BBR, Reno}, {Reno, BBR}, {BBR, CUBIC}, {CUBIC, BBR}, {BBR, BBR}} {
+		for _, queue := range []time.Duration{40 * ms, 160 * ms} {
+			path := model{mbps: 20, rtt: 40 * ms, queue: queue}
+			path.add(Config{Algorithm: order[0]})
+			path.run(2 * time.Second)
+			path.add(Config{Algorithm: order[1]})
+			assert.Greater(t, slices.Min(path.run(20*time.Second)), 0.2, "%v, queue %v", order, queue)
+		}
+	}
+}
+
+func TestBBRDoesNotPaceOrStallAShortPath(t *testing.T) {
+	path := model{mbps: 100, rtt: 20 * time.Microsecond, queue: time.Second}
+	f := path.add(Config{})
+	path.run(time.Second)
+	for range 60 { // Past the first ProbeRTT.
+		assert.Greater(t, path.run(100 * ms)[0], 0.95)
+		assert.Zero(t, f.PacingRate())
+	}
+}
+
+func TestBBRKeepsItsRateWhileTheApplicationIsSlow(t *testing.T) {
+	path := model{mbps: 20, rtt: 40 * ms, queue: 40 * ms}
+	f := path.add(Config{})
+	path.run(2 * time.Second)
+	for now := path.now; now < 30*time.Second; now += 100 * ms {
+		f.AppLimited(0)
+		stamp := f.Sent(now, 100, 0)
+		f.Acked(&Ack{Now: now + 40*ms, Bytes: 100, PriorInFlight: 100, Newest: stamp, RTT: 40 * ms, SmoothedRTT: 40 * ms})
+	}
+	assert.Greater(t, f.PacingRate(), 0.8*20e6/8)
+}
