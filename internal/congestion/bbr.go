@@ -159,6 +159,9 @@ func (b *bbr) pipe() int { return b.volume(b.rate(), max(b.delay.min, hostDelay)
 func (b *bbr) setPacingRate() {
 	gain := gains[b.phase].pacing
 	rate := gain * b.rate() * pacingMargin
+	if b.phase == probeUp {
+		rate = max(rate, b.rate()+float64(b.config.AvoidanceStep)/max(b.delay.min, shortPath).Seconds())
+	}
 	if !b.filledPipe && b.delay.known() {
 		// The first samples may include a delayed SACK, so the opening rate follows the minimum.
 		opening := gain * float64(b.config.InitialWindow) / max(b.delay.min, shortPath).Seconds()
@@ -173,6 +176,9 @@ func (b *bbr) setWindow(ack *Ack) {
 	target := gains[b.phase].window*pipe + b.aggregation.extra.get()
 	// Flows limited by their windows keep whatever shares they have, unless the smaller gets a little more.
 	target += smallFlowBonus * math.Sqrt(pipe*float64(b.config.MaxChunk))
+	if b.phase == probeUp {
+		target = max(target, pipe+float64(b.config.AvoidanceStep))
+	}
 	grown := float64(b.window) + float64(ack.Bytes)
 	switch {
 	case b.filledPipe:
