@@ -1,0 +1,312 @@
+package analysis
+
+import (
+	"fmt"
+	"hash/crc32"
+	"net/netip"
+	"time"
+
+	"github.com/sctp/sctp/cmd/sctp/internal/capture"
+)
+
+// Side is one of an association's two ends. In a trace with directions, 0 is the
+// end that recorded it; otherwise the end that spoke first.
+type Side uint8
+
+// Other returns the opposite end.
+func (s Side) Other() Side { return 1 - s }
+
+// Moment is when something happened, if it did.
+type Moment struct {
+	At    time.Duration
+	Known bool
+}
+
+// mark keeps the first time that it is given.
+func (m *Moment) mark(now time.Duration) {
+	if !m.Known {
+		*m = Moment{At: now, Known: true}
+	}
+}
+
+// Association is what a trace shows of one association.
+type Association struct {
+	Number      int
+	Name        string // in a browser's log
+	Directed    bool   // the trace was recorded at end 0
+	Start, Stop time.Duration
+	Ends        [2]End
+	Established Moment
+	Ended       Moment
+	Ending      string // how it ended, in words
+	Series      Series
+	Findings    []Finding
+
+	// Lives are the first of LifeCount lives, and later ones that had trouble.
+	Lives                  []*Life
+	LifeCount, ClosedCount int
+	StreamCount            int
+
+	streams  map[uint16]*stream
+	shutdown Moment
+	closer   Side
+	quotas   *quotas
+	now      time.Duration
+}
+
+// End is one end of an association, and what it sent.
+type End struct {
+	Name          string
+	Address       netip.AddrPort // the first that it used
+	Port          uint16         // SCTP's
+	Offer         *Offer
+	Packets       int
+	ZeroChecksums int
+	Sent          Transfer
+	RTT           Samples // from this end's packets to their answers, where the trace was recorded
+
+	chunks     [256]int
+	firstChunk chunkType
+	key        routeKey
+	routed     bool
+	probe      probe
+	requests   requestBook
+	window     windowWatch
+}
+
+// probe is a handshake chunk or heartbeat that awaits its answer.
+type probe struct {
+	answer  chunkType
+	content uint32
+	sentAt  time.Duration
+	repeat  bool
+}
+
+func newAssociation(p capture.Packet, key routeKey, q *quotas) (*Association, Side) {
+	a := &Association{
+		Name: p.Name, Directed: p.Direction != capture.Unknown, Start: p.Time, now: p.Time,
+		streams: map[uint16]*stream{}, quotas: q, Series: Series{Origin: p.Time, Step: firstStep},
+	}
+	var from Side
+	if p.Direction == capture.Incoming {
+		from = 1
+	}
+	sender, receiver := &a.Ends[from], &a.Ends[from.Other()]
+	sender.Address, receiver.Address = p.From, p.To
+	sender.Sent.quota, receiver.Sent.quota = &q.chunks, &q.chunks
+	a.Ends[0].Name, a.Ends[1].Name = "local", "peer"
+	if !a.Directed {
+		sender.Name, receiver.Name = "A", "B"
+		sender.Port, receiver.Port = key.fromPort, key.toPort
+	}
+	return a, from
+}
+
+// absorb takes over the INITs that were first put down to another association.
+func (a *Association) absorb(twin *End, side Side, start time.Duration) {
+	end := &a.Ends[side]
+	end.Packets += twin.Packets
+	end.chunks[chunkInit] += twin.chunks[chunkInit]
+	if end.probe == (probe{}) {
+		end.probe = twin.probe
+	}
+	a.Start = min(a.Start, start)
+}
+
+func (e *End) setOffer(o *Offer) {
+	if e.Offer != nil && o.Stack == "" {
+		o.Stack = e.Offer.Stack
+	}
+	e.Offer = o
+	if e.Sent.Chunks == 0 {
+		e.Sent.restart(o.firstTSN)
+	}
+}
+
+// ChunkCount is how many chunks of one type each end sent.
+type ChunkCount struct {
+	Name string
+	Sent [2]int
+}
+
+// ChunkCounts lists the types of chunk that were seen.
+func (a *Association) ChunkCounts() []ChunkCount {
+	var counts []ChunkCount
+	for kind := range a.Ends[0].chunks {
+		if sent := [2]int{a.Ends[0].chunks[kind], a.Ends[1].chunks[kind]}; sent != [2]int{} {
+			counts = append(counts, ChunkCount{Name: chunkType(kind).String(), Sent: sent})
+		}
+	}
+	return counts
+}
+
+func (a *Association) add(p capture.Packet, from Side, zeroChecksum bool) {
+	a.now = max(a.now, p.Time)
+	a.Stop = a.now
+	end := &a.Ends[from]
+	for c := range chunksOf(p) {
+		if end.Packets == 0 {
+			end.firstChunk = c.chunkType()
+		}
+		end.chunks[c.chunkType()]++
+		a.addChunk(from, c)
+	}
+	end.Packets++
+	if zeroChecksum {
+		end.ZeroChecksums++
+	}
+}
+
+func (a *Association) addChunk(from Side, c item) {
+	switch kind := c.chunkType(); kind {
+	case chunkData, chunkIData:
+		if d, ok := parseData(c); ok {
+			a.addData(from, d)
+		}
+	case chunkSack, chunkNRSack:
+		if sack, ok := parseSack(c); ok && a.addAck(from.Other(), sack) {
+			a.addWindow(from, sack.window)
+		}
+	case chunkForwardTSN, chunkIForwardTSN:
+		if len(c.value) >= 4 {
+			a.Ends[from].Sent.abandon(c.u32(0))
+			a.recordFlight(from)
+		}
+	case chunkReconfig:
+		a.addReconfig(from, c)
+	case chunkInit, chunkInitAck, chunkCookieEcho, chunkCookieAck:
+		a.addHandshake(from, c)
+	case chunkHeartbeat:
+		a.sendProbe(from, chunkHeartbeatAck, c.value)
+	case chunkHeartbeatAck:
+		a.answerProbe(from.Other(), kind, c.value)
+	case chunkShutdown, chunkShutdownAck, chunkShutdownComplete, chunkAbort:
+		a.addEnding(from, c)
+	case chunkError:
+		causes, _ := describeCauses(c)
+		a.report(errorChunk, a.now, "%s reported an error: %s.", a.Ends[from].Name, causes)
+	default:
+	}
+}
+
+func (a *Association) addHandshake(from Side, c item) {
+	if a.Established.Known {
+		return
+	}
+	if offer := parseOffer(c); offer != nil {
+		a.Ends[from].setOffer(offer)
+	}
+	switch c.chunkType() {
+	case chunkInit:
+		a.sendProbe(from, chunkInitAck, nil)
+	case chunkCookieEcho:
+		a.sendProbe(from, chunkCookieAck, nil)
+	case chunkCookieAck:
+		a.establish()
+		fallthrough
+	default:
+		a.answerProbe(from.Other(), c.chunkType(), nil)
+	}
+}
+
+// establish is also called for a SACK, which stands in for a lost COOKIE ACK.
+func (a *Association) establish() {
+	if a.Established.Known {
+		return
+	}
+	a.Established.mark(a.now)
+	for side := range Side(2) {
+		if offer := a.Ends[side].Offer; offer != nil {
+			a.addWindow(side, offer.Window)
+		}
+	}
+}
+
+func (a *Association) sendProbe(from Side, answer chunkType, content []byte) {
+	last, sum := &a.Ends[from].probe, crc32.ChecksumIEEE(content)
+	*last = probe{answer: answer, content: sum, sentAt: a.now, repeat: last.answer == answer && last.content == sum}
+}
+
+func (a *Association) answerProbe(prober Side, answer chunkType, content []byte) {
+	sent := &a.Ends[prober].probe
+	if sent.answer != answer || sent.content != crc32.ChecksumIEEE(content) {
+		return
+	}
+	if !sent.repeat { // Karn's rule
+		a.addRTT(prober, a.now-sent.sentAt)
+	}
+	*sent = probe{}
+}
+
+func (a *Association) addRTT(side Side, rtt time.Duration) {
+	if a.Directed && side != 0 {
+		return // only how long the recording end took to answer
+	}
+	a.Ends[side].RTT.add(rtt)
+	a.Series.at(a.now, side).addRTT(rtt)
+}
+
+func (a *Association) addData(from Side, d dataChunk) {
+	tsn, arrival := a.Ends[from].Sent.addData(a.now, d)
+	bucket := a.Series.at(a.now, from)
+	switch arrival {
+	case stray:
+		return
+	case repeated:
+		bucket.Resent++
+		return
+	case late:
+		bucket.Resent++
+	case inOrder:
+	}
+	bucket.Bytes += int64(d.size)
+	a.recordFlight(from)
+	a.addStreamData(from, tsn, d)
+}
+
+// addAck reports whether the acknowledgement is the latest, and not a straggler.
+func (a *Association) addAck(sender Side, sack sackChunk) bool {
+	a.establish()
+	sent := &a.Ends[sender].Sent
+	waited := sent.waited(a.now)
+	result := sent.addAck(a.now, sack)
+	if result.rtt.Known {
+		a.addRTT(sender, result.rtt.At)
+	}
+	if result.progress && waited >= longWait && !a.Ends[sender.Other()].window.closedAfter(a.now-waited) {
+		a.report(stall, a.now-waited, "Data from %s waited %s for an acknowledgement.", a.Ends[sender].Name, Span(waited))
+	}
+	a.recordFlight(sender)
+	return result.latest
+}
+
+func (a *Association) recordFlight(sender Side) {
+	a.Series.at(a.now, sender).Flight.set(a.Ends[sender].Sent.flight)
+}
+
+func (a *Association) addEnding(from Side, c item) {
+	if a.Ended.Known {
+		return
+	}
+	switch name := a.Ends[from].Name; c.chunkType() {
+	case chunkShutdown:
+		if len(c.value) >= 4 {
+			a.addAck(from.Other(), sackChunk{cumulative: c.u32(0)})
+		}
+		if !a.shutdown.Known {
+			a.shutdown.mark(a.now)
+			a.closer = from
+		}
+	case chunkShutdownComplete:
+		a.Ended.mark(a.now)
+		a.Ending = fmt.Sprintf("shut down by %s", name)
+	case chunkAbort:
+		causes, deliberate := describeCauses(c)
+		a.Ended.mark(a.now)
+		a.Ending = fmt.Sprintf("aborted by %s: %s", name, causes)
+		if !deliberate || !a.Established.Known && a.Ends[from].Sent.Chunks == 0 {
+			a.report(abort, a.now, "%s aborted the association: %s.", name, causes)
+		}
+	default:
+	}
+}
