@@ -1,0 +1,69 @@
+package main
+
+// named is a sub-benchmark and what the document calls it.
+type named struct{ name, label string }
+
+func memorySections() []section {
+	return []section{
+		{"memory", "./speed", "Throughput|BareConn", "1s", 3, renderThroughput},
+		{"variants", "./speed", "Variant", "500ms", 1, renderVariants},
+		{"idle", "./speed", "Idle", "1x", 1, renderIdle},
+	}
+}
+
+func workloads() []named {
+	return []named{
+		{"100B", "100 B messages"},
+		{"1000B", "1,000 B messages"},
+		{"32KiB", "32 KiB messages"},
+		{"1000Bx1000streams", "1,000 B over 1,000 streams"},
+	}
+}
+
+func renderThroughput(r *results, p *page) {
+	limit := r.get("MB/s", "BareConn")
+	c := versus("Throughput in memory, MB/s", "the bare conn")
+	p.header("Work", "Ours, MB/s", "pion, MB/s", "Ratio", "Required", "Our allocations a message", "Required", "pion's")
+	for _, w := range workloads() {
+		ours, pion := r.get("MB/s", "Throughput", w.name, "ours"), r.get("MB/s", "Throughput", w.name, "pion")
+		allocations := r.get("allocs/msg", "Throughput", w.name, "ours")
+		p.row(w.label, bold(number(ours)), number(pion), bold(times(ours/pion)), required("5×", ours >= 5*pion),
+			number(allocations), required("under 0.1", allocations < 0.1), number(r.get("allocs/msg", "Throughput", w.name, "pion")))
+		c.add(w.label, ours, pion, limit)
+	}
+	p.printf("\nThe bare conn carries %s MB/s.\n", number(limit))
+	p.chart("memory", c.title, c.bars())
+}
+
+func renderVariants(r *results, p *page) {
+	titles := []string{"Setting: our MB/s (ratio to pion)"}
+	for _, w := range workloads() {
+		titles = append(titles, w.label)
+	}
+	p.header(titles...)
+	for _, v := range []named{
+		{"DATA", "DATA in place of I-DATA"},
+		{"retransmit-limit", "A limit on retransmissions"},
+		{"lifetime", "A message lifetime"},
+		{"zero-checksum", "Zero checksum"},
+	} {
+		cells := []string{v.label}
+		for _, w := range workloads() {
+			ours, pion := r.get("MB/s", "Variant", v.name, w.name, "ours"), r.get("MB/s", "Variant", v.name, w.name, "pion")
+			cells = append(cells, number(ours)+" ("+times(ours/pion)+")")
+		}
+		p.row(cells...)
+	}
+}
+
+func renderIdle(r *results, p *page) {
+	kilobytes := func(stack string) float64 {
+		return (r.get("heap-B/assoc", "Idle", stack) + r.get("stack-B/assoc", "Idle", stack)) / 1000
+	}
+	ours, pion := kilobytes("ours"), kilobytes("pion")
+	goroutines := r.get("goroutines/assoc", "Idle", "ours")
+	p.header("An idle association", "Ours", "pion", "Required")
+	p.row("Heap and stack", bold(number(ours)+" KB")+" ("+percent(100*ours/pion)+")", number(pion)+" KB",
+		required("60 % of pion", ours <= 0.6*pion))
+	p.row("Goroutines", bold(number(goroutines)), number(r.get("goroutines/assoc", "Idle", "pion")), required("1", goroutines < 1.05))
+}

@@ -1,0 +1,29 @@
+package main
+
+func socketSections() []section {
+	return []section{
+		{"sockets", "./sockets", "Sockets|RoundTrip", "1s", 1, renderSockets},
+	}
+}
+
+func renderSockets(r *results, p *page) {
+	rate := func(transport, stack string) float64 { return r.get("MB/s", "Sockets", transport, "stack="+stack) }
+	c := versus("Throughput over loopback UDP, MB/s", "the transport alone")
+	p.header("Transport", "Ours, MB/s", "pion, MB/s", "Alone, MB/s", "Echo of one packet, µs")
+	for _, layer := range []named{{"v2", "pion/dtls v2"}, {"v3", "pion/dtls v3"}, {"none", "No DTLS"}} {
+		for _, socket := range []named{{"stock", "stock socket"}, {"udp", "package udp"}} {
+			name, label := "dtls="+layer.name+"/socket="+socket.name, layer.label+", "+socket.label
+			p.row(label, bold(number(rate(name, "ours"))), number(rate(name, "pion")), number(rate(name, "alone")),
+				number(r.get("ns/op", "RoundTrip", name)/1000))
+			if layer.name != "none" {
+				c.add(label, rate(name, "ours"), rate(name, "pion"), rate(name, "alone"))
+			}
+		}
+	}
+	const stock, batching = "dtls=v2/socket=stock", "dtls=v2/socket=udp"
+	share, gain := rate(stock, "ours")/rate(stock, "alone"), rate(batching, "ours")/rate(stock, "pion")
+	p.header("Over pion/dtls v2", "Measured", "Required")
+	p.row("Ours on a stock socket, against that DTLS alone", bold(percent(100*share)), required("85 %", share >= 0.85))
+	p.row("Ours on package udp, against pion on a stock socket", bold(times(gain)), required("2.5×", gain >= 2.5))
+	p.chart("sockets", c.title, c.bars())
+}
