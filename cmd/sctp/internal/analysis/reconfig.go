@@ -182,7 +182,7 @@ func (a *Association) beginReset(r *request, lastTSN uint32, ids []uint16) {
 		if half.FirstData.Known && half.highest > r.lastTSN && !half.Early.Known {
 			a.reportEarlyData(life, r.from, half.LastData.At, "the data overtook the request")
 		}
-		half.Requested.mark(a.now)
+		life.markRequested(r.from, a.now)
 		half.pending, half.Answered = r, Moment{}
 		r.lives = append(r.lives, life)
 	}
@@ -236,12 +236,12 @@ func (a *Association) addResponse(from Side, p item) {
 
 // resetAssociation resets every stream both ways, and both ends' TSNs (§5.2.4).
 func (a *Association) resetAssociation(r *request, response item) {
-	for side := range Side(2) {
+	for _, side := range [...]Side{r.from, r.from.Other()} {
 		sent := &a.Ends[side].Sent
 		all := &request{from: side, lastTSN: sent.next() - 1}
 		for _, id := range a.streamsInUse(side) {
 			life := a.streams[id].current[side]
-			life.Halves[side].Requested.mark(r.sentAt)
+			life.markRequested(side, r.sentAt)
 			a.finishHalf(life, all, resultPerformed)
 		}
 	}

@@ -27,6 +27,7 @@ type Life struct {
 	Halves     [2]Half // by the side that sends
 	// Channel is set if an OPEN message began this life (RFC 8832 §5.1).
 	Channel  *Channel
+	Closer   Side // the first to ask for a reset, if either did
 	Troubled bool
 
 	webRTC bool // its messages bear the identifiers of data channels
@@ -59,6 +60,13 @@ type Half struct {
 
 // IsReset reports whether the reset of this direction has finished.
 func (h *Half) IsReset() bool { return h.Answered.Known && h.Result.Succeeded() }
+
+func (l *Life) markRequested(by Side, at time.Duration) {
+	if !l.Halves[by.Other()].Requested.Known {
+		l.Closer = by
+	}
+	l.Halves[by].Requested.mark(at)
+}
 
 // Closed returns when the later of the two resets finished.
 func (l *Life) Closed() Moment {

@@ -30,12 +30,13 @@ type blockFilter struct {
 	bigEndian      bool
 	interfaceBytes int
 	block, unread  []byte
+	err            error // kept, as the library takes a cut before a block for the end of the file
 }
 
 func (b *blockFilter) Read(p []byte) (int, error) {
 	for len(b.unread) == 0 {
-		if err := b.nextBlock(); err != nil {
-			return 0, err
+		if b.err = b.nextBlock(); b.err != nil {
+			return 0, b.err
 		}
 	}
 	n := copy(p, b.unread)

@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -95,7 +96,7 @@ func openPcapng(r *bufio.Reader) (_ func() (frame, error), err error) {
 		var options pcapgo.NgPacketOptions
 		f.data, f.info, options, err = reader.ZeroCopyReadPacketDataWithOptions()
 		if err != nil {
-			return f, err
+			return f, cmp.Or(blocks.err, err)
 		}
 		f.link, _ = f.info.AncillaryData[0].(layers.LinkType)
 		if options.Flags != nil {

@@ -52,10 +52,7 @@ func (s section) describeLife(life *analysis.Life) lifeRow {
 
 // fate tells how a life ended, starting with the end that asked first.
 func (s section) fate(life *analysis.Life) string {
-	first := analysis.Side(0)
-	if own, other := life.Halves[0].Requested, life.Halves[1].Requested; other.Known && (!own.Known || other.At < own.At) {
-		first = 1
-	}
+	first := life.Closer
 	asked := life.Halves[first].Requested
 	if !asked.Known {
 		return "not reset"
