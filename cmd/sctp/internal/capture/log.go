@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 	"time"
 )
@@ -26,6 +27,8 @@ const (
 	blanks       = " \t"
 	maxNameSize  = 64
 )
+
+var packetTail = regexp.MustCompile(`(?i)[0-9a-f]{2} [0-9a-f]{2} # ` + packetMarker)
 
 // lineKind is what a line of a log turned out to be.
 type lineKind uint8
@@ -57,8 +60,12 @@ func (l *logFile) read(r *bufio.Reader, emit func(Packet)) error {
 }
 
 func (l *logFile) parseLine(line []byte) (Packet, lineKind) {
+	line = undecorate(line)
 	direction, timeOfDay, rest := findPacket(line)
 	if direction == Unknown {
+		if bytes.IndexByte(line, '#') >= 0 && packetTail.Match(line) {
+			return Packet{}, brokenLine
+		}
 		return Packet{}, otherLine
 	}
 	dump, comment, _ := bytes.Cut(rest, []byte("#"))
@@ -104,14 +111,13 @@ func findPacket(line []byte) (Direction, time.Duration, []byte) {
 }
 
 func startsAsPacketLine(line []byte) bool {
-	letter, rest := cutField(line)
+	letter, rest := cutField(undecorate(line))
 	stamp, _ := cutField(rest)
 	return letterDirection(letter) != Unknown && len(bytes.Trim(stamp, "0123456789:.\ufffd")) == 0
 }
 
 func letterDirection(letter []byte) Direction {
-	// Logs joined end to end have byte-order marks in the middle.
-	switch string(bytes.TrimPrefix(letter, []byte("\ufeff"))) {
+	switch string(letter) {
 	case "O", "o":
 		return Outgoing
 	case "I", "i":

@@ -38,6 +38,8 @@ func logVariants() map[string]string {
 		"upper case":        strings.ToUpper(plainLog),
 		"lower case":        strings.ToLower(plainLog),
 		"wide blanks":       strings.ReplaceAll(plainLog, " ", " \t"),
+		"no-break spaces":   strings.ReplaceAll(plainLog, " ", "\u00a0"),
+		"colour codes":      strings.ReplaceAll(plainLog, "SCTP_PACKET", "\x1b[01;31m\x1b[KSCTP_PACKET\x1b[m\x1b[K"),
 		"logger's prefix":   between("[Child 7: Socket Thread]: D/usrsctp "),
 		"other lines":       between("\nI think 0000 is caf\xe9\x00\nO 00:00:00.001 0000 80 60 # RTP_DUMP\n"),
 	}
@@ -59,10 +61,10 @@ func TestLogReadsTheSameHoweverItWasSaved(t *testing.T) {
 }
 
 func TestGarbledLinesAreCounted(t *testing.T) {
-	packets, summary := read(t, []byte("O 10:00:00.000 0000 13 88\nI 10:00:00.000 0000 1x # SCTP_PACKET\n"+plainLog))
+	packets, summary := read(t, []byte("O 10:00:00.000 0000 13 88\nI 10:00:00.000 0000 1x # SCTP_PACKET\n00 00 # SCTP_PACKET\n"+plainLog))
 	assert.Len(t, packets, 2)
 	require.Len(t, summary.Warnings, 1)
-	assert.Contains(t, summary.Warnings[0], "2 left out")
+	assert.Contains(t, summary.Warnings[0], "3 left out")
 }
 
 func TestUTF16CutInsideACharacter(t *testing.T) {

@@ -3,6 +3,7 @@ package capture
 import (
 	"bytes"
 	"io"
+	"regexp"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -44,6 +45,22 @@ func (k textKind) decode(r io.Reader) io.Reader {
 		return r
 	}
 	return k.encoding.NewDecoder().Reader(r)
+}
+
+var colourCode = regexp.MustCompile(`\x1b\[[0-9;]*[mKMk]`)
+
+// undecorate removes what terminals, web pages and editors add to a line: colour
+// codes, no-break spaces and byte-order marks.
+func undecorate(line []byte) []byte {
+	if bytes.IndexByte(line, 0x1b) >= 0 {
+		line = colourCode.ReplaceAll(line, nil)
+	}
+	for _, blank := range [...]string{"\u00a0", "\ufeff"} {
+		if bytes.Contains(line, []byte(blank)) {
+			line = bytes.ReplaceAll(line, []byte(blank), []byte(" "))
+		}
+	}
+	return line
 }
 
 // lineSplitter ends a line at CR or LF, and breaks up one that is too long to hold.
