@@ -125,7 +125,7 @@ var healthy = map[string]scenario{
 		s.send(local, item(14<<8))
 	}, []string{
 		"Handshake finished at 0.040 s", "Negotiated partial reliability, stream reset", "Outgoing streams 16 16",
-		"RTT median 20 ms, least 20 ms", "1 id, used 2 times; 1 reset both ways", "shut down by local",
+		"RTT median 20 ms, from 20 ms to 20 ms", "1 id, used 2 times; 1 reset both ways", "shut down by local",
 		`1 "chat" 0.040 s by local 2 msgs, 1 kB - closed by local at 0.060 s, in 40 ms`,
 		`1, use 2 "again" 0.100 s by local - - not reset`,
 	}},
@@ -183,7 +183,7 @@ var healthy = map[string]scenario{
 		s.send(peer, overtaken)
 		s.send(local, s.ackAll(local, 100_000))
 		s.idle(time.Minute)
-	}, []string{"Loss 16.7 %: 1 retransmitted 33.3 %: 1 came late", "Abandoned 1 chunk -", "most 20 ms"}},
+	}, []string{"Loss 16.7 %: 1 retransmitted 33.3 %: 1 came late", "Abandoned 1 chunk -", "from 20 ms to 20 ms"}},
 	"window closed for a moment": {func(s *script) {
 		stale := s.ackAll(peer, 0)
 		s.send(peer, stale)

@@ -114,7 +114,7 @@ func (s section) Facts() []fact {
 			if !s.Directed {
 				name = "RTT to " + s.Ends[1-side].Name
 			}
-			facts = append(facts, fact{name, fmt.Sprintf("median %s, least %s, most %s (%s)",
+			facts = append(facts, fact{name, fmt.Sprintf("median %s, from %s to %s (%s)",
 				analysis.Span(rtt.Median()), analysis.Span(rtt.Min), analysis.Span(rtt.Max), analysis.Count(rtt.Count, "sample"))})
 		}
 	}
@@ -187,6 +187,7 @@ func (s section) Comparisons() []comparison {
 	countRow("Sent", "packet", func(e *analysis.End) int { return e.Packets })
 	countRow("Checksum zero", "packet", func(e *analysis.End) int { return e.ZeroChecksums })
 	row("Data", func(end, _ *analysis.End) string { return volume(&end.Sent) })
+	row("Rate", func(end, _ *analysis.End) string { return rate(&end.Sent) })
 	row("Loss", func(end, _ *analysis.End) string { return loss(&end.Sent) })
 	countRow("Arrived twice", "chunk", func(e *analysis.End) int { return e.Sent.Duplicates })
 	countRow("Abandoned", "chunk", func(e *analysis.End) int { return e.Sent.Abandoned })
@@ -215,11 +216,17 @@ func volume(sent *analysis.Transfer) string {
 	if sent.Chunks == 0 {
 		return ""
 	}
-	text := analysis.Size(sent.Bytes) + " in " + analysis.Count(sent.Chunks, "chunk")
-	if took := sent.Last - sent.First; took > 0 && sent.Chunks >= 100 {
-		text += ", " + analysis.Size(int64(float64(sent.Bytes)/took.Seconds())) + "/s"
+	return analysis.Size(sent.Bytes) + " in " + analysis.Count(sent.Chunks, "chunk")
+}
+
+// rate is from the first data to the last, if there was enough for that to mean something.
+func rate(sent *analysis.Transfer) string {
+	const enoughChunks = 100
+	took := sent.Last - sent.First
+	if took == 0 || sent.Chunks < enoughChunks {
+		return ""
 	}
-	return text
+	return analysis.Size(int64(float64(sent.Bytes)/took.Seconds())) + "/s"
 }
 
 func loss(sent *analysis.Transfer) string {
