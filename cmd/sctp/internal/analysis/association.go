@@ -3,6 +3,7 @@ package analysis
 import (
 	"fmt"
 	"hash/crc32"
+	"math"
 	"net/netip"
 	"time"
 
@@ -281,7 +282,7 @@ func (a *Association) addAck(sender Side, sack sackChunk) bool {
 }
 
 func (a *Association) recordFlight(sender Side) {
-	a.Series.at(a.now, sender).Flight.set(a.Ends[sender].Sent.flight)
+	a.Series.at(a.now, sender).Flight.set(uint32(min(a.Ends[sender].Sent.flight, math.MaxUint32)))
 }
 
 func (a *Association) addEnding(from Side, c item) {

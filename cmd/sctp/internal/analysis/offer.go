@@ -97,7 +97,7 @@ func describeCauses(c item) (text string, deliberate bool) {
 		reason := bytes.TrimRight(cause.value, "\x00")
 		switch {
 		case (cause.kind == causeUserAbort || cause.kind == causeProtocolViolation) && len(reason) > 0:
-			name += " " + quote(reason)
+			name += " " + quote(reason, maxReason)
 		case cause.kind == 1 && len(cause.value) >= 2:
 			name += fmt.Sprintf(" %d", cause.u16(0))
 		case cause.kind == 6 && len(cause.value) >= 1:

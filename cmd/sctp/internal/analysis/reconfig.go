@@ -276,7 +276,7 @@ func (a *Association) finishHalf(life *Life, r *request, result Result) {
 
 func (a *Association) release(r *request) {
 	a.quotas.namedStreams.give(len(r.lives))
-	r.finished, r.lives = true, nil
+	r.finished, r.lives, r.subject = true, nil, ""
 }
 
 // judgeRequest speaks of a request that will get no answer now.

@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	maxBuckets = 300
+	maxBuckets = 256
 	firstStep  = 50 * time.Microsecond
 )
 
@@ -19,21 +19,20 @@ type Series struct {
 
 // Bucket is one step of one direction.
 type Bucket struct {
-	Bytes          int64 // of new data
-	Resent         int64 // chunks that were sent again or came late
-	Flight, Window Gauge // the window is the receiver's
-	RTT            Gauge
+	Bytes          int64  // of new data
+	Flight, Window Gauge  // the window is the receiver's
+	Resent         uint32 // chunks that were sent again or came late
+	RTTCount       uint32
 	rttSum         float64
-	rttCount       int64
 }
 
 // Gauge is the range of a level during one step.
 type Gauge struct {
-	Min, Max, Last int64
+	Min, Max, Last uint32
 	Known          bool
 }
 
-func (g *Gauge) set(level int64) { g.merge(Gauge{Min: level, Max: level, Last: level, Known: true}) }
+func (g *Gauge) set(level uint32) { g.merge(Gauge{Min: level, Max: level, Last: level, Known: true}) }
 
 func (g *Gauge) merge(later Gauge) {
 	switch {
@@ -45,14 +44,13 @@ func (g *Gauge) merge(later Gauge) {
 }
 
 func (b *Bucket) addRTT(rtt time.Duration) {
-	b.RTT.set(int64(rtt))
 	b.rttSum += float64(rtt)
-	b.rttCount++
+	b.RTTCount++
 }
 
-// MeanRTT is meaningful if RTT is known.
+// MeanRTT is zero for a step without samples.
 func (b *Bucket) MeanRTT() time.Duration {
-	return time.Duration(b.rttSum / float64(max(b.rttCount, 1)))
+	return time.Duration(b.rttSum / float64(max(b.RTTCount, 1)))
 }
 
 func (b *Bucket) merge(later Bucket) {
@@ -60,9 +58,8 @@ func (b *Bucket) merge(later Bucket) {
 	b.Resent += later.Resent
 	b.Flight.merge(later.Flight)
 	b.Window.merge(later.Window)
-	b.RTT.merge(later.RTT)
 	b.rttSum += later.rttSum
-	b.rttCount += later.rttCount
+	b.RTTCount += later.RTTCount
 }
 
 func (s *Series) at(now time.Duration, side Side) *Bucket {

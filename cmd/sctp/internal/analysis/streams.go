@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"math"
@@ -37,10 +38,14 @@ type Life struct {
 // Channel is what an OPEN message said.
 type Channel struct {
 	Opener        Side
-	Label         string // quoted, so safe to print
 	Kind          string // empty if reliable and ordered
 	Opened, Acked Moment
+
+	label []byte
 }
+
+// Label returns the channel's label in quotes, safe to print.
+func (c *Channel) Label() string { return quote(c.label, maxLabel) }
 
 // Half is one direction of a life.
 type Half struct {
@@ -80,7 +85,7 @@ func (l *Life) String() string {
 	if l.Channel == nil {
 		return fmt.Sprintf("stream %d", l.ID)
 	}
-	return fmt.Sprintf("stream %d %s", l.ID, l.Channel.Label)
+	return fmt.Sprintf("stream %d %s", l.ID, l.Channel.Label())
 }
 
 // stream is an id. Each direction moves on to the next life at its own reset, so
@@ -132,6 +137,9 @@ func (a *Association) advance(s *stream, from Side) {
 		if old.Halves[from.Other()].pending != nil {
 			s.current[from.Other()] = old
 		}
+		if old.Closed().Known { // all its data has come
+			s.previous = nil
+		}
 	}
 	s.current[from] = s.latest
 }
@@ -145,8 +153,11 @@ func (a *Association) addStreamData(from Side, tsn int64, d dataChunk) {
 	switch half := &life.Halves[from]; {
 	case half.pending != nil && tsn <= half.pending.lastTSN:
 	case tsn <= s.boundary[from]:
-		if !half.IsReset() && s.previous != nil {
+		if !half.IsReset() {
 			life = s.previous
+		}
+		if life == nil {
+			return
 		}
 	case half.IsReset() || half.pending != nil:
 		a.checkReuse(life, from, d)
@@ -222,10 +233,10 @@ func (a *Association) addControl(life *Life, from Side, d dataChunk) {
 func parseOpen(message []byte) *Channel {
 	const header = 12
 	if len(message) < header {
-		return &Channel{Label: quote(nil)}
+		return &Channel{}
 	}
 	label := message[header:]
-	channel := &Channel{Label: quote(label[:min(int(binary.BigEndian.Uint16(message[8:])), len(label))])}
+	channel := &Channel{label: bytes.Clone(label[:min(int(binary.BigEndian.Uint16(message[8:])), len(label), maxLabel+1)])}
 	switch limit := binary.BigEndian.Uint32(message[4:]); message[1] & 0x7f {
 	case 1:
 		channel.Kind = fmt.Sprintf("at most %d retransmissions", limit)

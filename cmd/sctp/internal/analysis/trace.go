@@ -14,15 +14,15 @@ import (
 	"github.com/sctp/sctp/cmd/sctp/internal/capture"
 )
 
-// What a whole trace may hold at once. Together these keep it near 100 MB at worst.
+// What a whole trace may hold at once. Together these keep it near 110 MB at worst.
 const (
 	maxAssociations = 500
 	maxRoutes       = 16 * maxAssociations
-	maxChunks       = 1 << 20 // awaiting acknowledgement
+	maxChunks       = 500_000 // awaiting acknowledgement
 	maxStreams      = 70_000
-	maxRequests     = 50_000
-	maxNamedStreams = 200_000 // named by requests that await their answer
-	maxKeptLives    = 20_000
+	maxRequests     = 20_000
+	maxNamedStreams = 70_000 // named by requests that await their answer
+	maxKeptLives    = 15_000
 )
 
 // quota is what is left of one of the limits above.

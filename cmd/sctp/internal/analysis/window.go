@@ -14,7 +14,7 @@ func (w *windowWatch) closedAfter(t time.Duration) bool {
 }
 
 func (a *Association) addWindow(receiver Side, size uint32) {
-	a.Series.at(a.now, receiver.Other()).Window.set(int64(size))
+	a.Series.at(a.now, receiver.Other()).Window.set(size)
 	w := &a.Ends[receiver].window
 	// A window too small for one chunk stops the sender as surely as none.
 	if int64(size) < max(int64(a.Ends[receiver.Other()].Sent.lastSize), 1) {

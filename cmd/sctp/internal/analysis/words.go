@@ -6,14 +6,17 @@ import (
 	"time"
 )
 
-// maxQuoted is how many bytes of a label or reason are kept.
-const maxQuoted = 100
+// How many bytes of a label and of a reason are shown.
+const (
+	maxLabel  = 63
+	maxReason = 200
+)
 
 // quote makes text from a packet safe to print: control characters, marks that
 // turn the writing direction, and bytes that are not UTF-8 become escapes.
-func quote(text []byte) string {
-	if len(text) > maxQuoted {
-		return strconv.Quote(string(text[:maxQuoted])) + "…"
+func quote(text []byte, limit int) string {
+	if len(text) > limit {
+		return strconv.Quote(string(text[:limit])) + "…"
 	}
 	return strconv.Quote(string(text))
 }

@@ -145,7 +145,7 @@ func (s section) flightChart(sender analysis.Side) chart {
 func (s section) rttChart() chart {
 	return s.bothWays(chart{Title: "RTT", Hint: "mean of each step, with any delay of the acknowledgement", Empty: "Nothing was timed."},
 		dotsStyle,
-		func(b *analysis.Bucket) (float64, bool) { return float64(b.MeanRTT()), b.RTT.Known },
+		func(b *analysis.Bucket) (float64, bool) { return float64(b.MeanRTT()), b.RTTCount > 0 },
 		func(v float64) string { return analysis.Span(time.Duration(v)) })
 }
 

@@ -37,7 +37,7 @@ func (s section) describeLife(life *analysis.Life) lifeRow {
 		row.Stream += fmt.Sprintf(", use %d", life.Generation)
 	}
 	if c := life.Channel; c != nil {
-		if row.Label = c.Label; c.Kind != "" {
+		if row.Label = c.Label(); c.Kind != "" {
 			row.Label += " (" + c.Kind + ")"
 		}
 		row.Opened += " by " + s.Ends[c.Opener].Name

@@ -44,7 +44,7 @@ Examples:
 
 // heapTarget makes the collector work harder before the process nears 200 MB.
 // What is live is bounded well below it.
-const heapTarget = 150 << 20
+const heapTarget = 150_000_000
 
 // Run carries out "sctp report" with the arguments that follow those words. It
 // returns flag.ErrHelp after printing help. Problems in the trace are no error.
@@ -64,10 +64,11 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if err := writeText(stdout, r); err != nil || pagePath == "" {
-		return err
+	// The page comes first: the summary's reader may be head, and end this process.
+	if pagePath != "" {
+		err = savePage(pagePath, r)
 	}
-	return savePage(pagePath, r)
+	return errors.Join(writeText(stdout, r), err)
 }
 
 func parseArguments(args []string) (path, pagePath string, err error) {

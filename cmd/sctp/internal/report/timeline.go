@@ -65,7 +65,7 @@ func (s section) Timeline() timeline {
 	for i, lives := range choose(byID, timelineRows, troubled) {
 		row := timelineRow{Y: i * rowHeight, ID: lives[0].ID, Troubled: troubled(lives)}
 		if c := lives[0].Channel; c != nil {
-			row.Label = shorten(c.Label)
+			row.Label = shorten(c.Label())
 		}
 		for j, life := range lives {
 			until := t.Time.stop
