@@ -6,11 +6,11 @@ import (
 	"syscall"
 )
 
-// reportsLoss tells whether err is about a packet's fate and not about the socket.
-func reportsLoss(err error) bool {
+// ReportsLoss tells whether err is about a packet's fate and not about the socket.
+func ReportsLoss(err error) bool {
 	var errno syscall.Errno
 	return errors.As(err, &errno) && slices.Contains(lossErrnos, errno)
 }
 
-// tooLarge is the caller's fault on a write. On a read it is an ICMP "fragmentation needed".
-func tooLarge(err error) bool { return errors.Is(err, errnoTooLarge) }
+// TooLarge is the caller's fault on a write. On a read it is an ICMP "fragmentation needed".
+func TooLarge(err error) bool { return errors.Is(err, errnoTooLarge) }

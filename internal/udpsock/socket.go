@@ -84,7 +84,7 @@ func (s *Socket) ReadPackets() (packets [][]byte, from netip.AddrPort, err error
 	for {
 		data, segmentSize, from, err := s.receive()
 		if err != nil {
-			if reportsLoss(err) || tooLarge(err) {
+			if ReportsLoss(err) || TooLarge(err) {
 				continue
 			}
 			return nil, netip.AddrPort{}, err
@@ -144,7 +144,7 @@ func (s *Socket) WritePacket(packet []byte, to netip.AddrPort) error {
 		// A connected socket fails a send to report an ICMP error about an earlier packet.
 		err = s.send(packet, to)
 	}
-	if err != nil && reportsLoss(err) {
+	if err != nil && ReportsLoss(err) {
 		return nil
 	}
 	return err

@@ -169,7 +169,7 @@ func TestPortUnreachableIsOnlyALoss(t *testing.T) {
 
 func TestOversizedPacketIsAnError(t *testing.T) {
 	from, to := listen(t, loopback), listen(t, loopback)
-	assert.True(t, tooLarge(from.WritePackets(adjacent(MaxBatchBytes+1), to.LocalAddr())))
+	assert.True(t, TooLarge(from.WritePackets(adjacent(MaxBatchBytes+1), to.LocalAddr())))
 	exchange(t, from, to, adjacent(10, 10))
 }
 

@@ -1,0 +1,169 @@
+package sctp
+
+import "github.com/sctp/sctp/queue"
+
+// forwarder tells the peer to stop waiting for abandoned messages (RFC 3758 §3.5).
+type forwarder struct {
+	// point is the Advanced.Peer.Ack.Point. Every chunk up to scanned is skipped or acknowledged.
+	point, scanned tsn
+	// fence is the last TSN of our latest stream reset. A chunk that reached past it with older
+	// entries could arrive after the reset, and skip messages of the next generation.
+	fence   tsn
+	fenced  bool
+	skipped queue.Ring[skippedChunk]
+	sentAt  instant
+	// active says that an abandoned message may have chunks beyond scanned.
+	active, due bool
+}
+
+type skippedChunk struct {
+	owner *Stream
+	tsn   tsn
+	epoch uint16
+	skippedMessage
+}
+
+// maxSkipScan bounds the work of building one chunk. The rest follows in the next.
+const maxSkipScan = 2048
+
+func (f *forwarder) reset(acked tsn) { *f = forwarder{point: acked, scanned: acked} }
+
+func (s *sender) expired(m *message) bool {
+	return m.Meta.expires != 0 && m.Meta.expires < s.core.now && (m.Meta.sent == 0 || s.core.agreed.partialReliability)
+}
+
+// abandonIfSpent gives up on a lost chunk's message, if its limits forbid another try.
+func (s *sender) abandonIfSpent(c *sentChunk) bool {
+	m := c.message
+	spent := m.Meta.maxSends != unlimitedSends && c.sends >= m.Meta.maxSends
+	if !m.Meta.abandoned && !spent && !s.expired(m) {
+		return false
+	}
+	s.skip(c)
+	s.abandon(m)
+	return true
+}
+
+// abandon gives up on a whole message. Its chunks in flight are skipped as the scan reaches them.
+func (s *sender) abandon(m *message) {
+	started := m.Meta.sent > 0
+	if !m.Meta.abandoned {
+		m.Meta.abandoned = true
+		s.core.stats.MessagesAbandoned++
+		s.credit(m, int(m.Meta.unacked))
+	}
+	if m.Meta.queued {
+		if started {
+			// The peer may hold all that was sent. A TSN for the rest gives it something to skip.
+			s.chunks.Push(sentChunk{message: m, state: chunkSkipped, path: s.core.paths.current})
+			s.next++
+			m.Meta.chunks++
+		}
+		s.dequeue(m.Meta.stream)
+		s.releaseIfDone(m)
+	}
+	if started {
+		s.forward.active = true
+		s.advanceForward()
+	}
+}
+
+func (s *sender) skip(c *sentChunk) {
+	if c.state == chunkInFlight {
+		c.path.loss.forget(c)
+	}
+	if c.state == chunkInFlight || c.state == chunkLost {
+		s.outstanding -= c.cost()
+	}
+	c.state = chunkSkipped
+}
+
+// advanceForward moves the point over abandoned chunks. It also passes chunks that gap blocks have
+// acknowledged, which rule C2 does not: otherwise each loss would cost a round trip of its own. A
+// peer takes such chunks back only when it has no room, so then they stop the scan.
+func (s *sender) advanceForward() {
+	f := &s.forward
+	for f.skipped.Len() > 0 && !s.acked.Before(f.skipped.At(0).tsn) {
+		f.skipped.Pop()
+	}
+	if f.skipped.Len() == 0 {
+		f.point = s.acked
+	}
+	if s.chunk(f.scanned) == nil {
+		f.scanned = s.acked
+	}
+	f.fenced = f.fenced && s.acked.Before(f.fence)
+	f.active = f.active && s.chunks.Len() > 0
+
+	before := f.point
+	for c := s.chunk(f.scanned + 1); f.active && c != nil; c = s.chunk(f.scanned + 1) {
+		m := &c.message.Meta
+		if !m.abandoned && (c.state != chunkAcked || s.peerWindow < s.core.agreed.maxPacket) {
+			break
+		}
+		if f.scanned++; m.abandoned {
+			s.skip(c)
+			f.point = f.scanned
+			f.skipped.Push(skippedChunk{m.stream, f.point, m.epoch, skippedMessage{m.mid, m.stream.id, m.unordered}})
+		}
+	}
+	if f.point != before || s.core.now.since(f.sentAt) >= s.core.paths.current.rtt.smoothed { // C3
+		s.repeatForward()
+	}
+	f.due = f.due && f.point != s.acked
+}
+
+func (s *sender) repeatForward() {
+	if s.forward.point != s.acked {
+		s.forward.due, s.core.wantsToSend = true, true
+	}
+}
+
+func (s *sender) appendForward(d draft) {
+	f := &s.forward
+	if !f.due {
+		return
+	}
+	out := forwardChunk{interleaved: s.core.agreed.interleaved}
+	capacity := (d.room() - forwardHeaderSize) / out.entrySize()
+	if capacity < min(f.skipped.Len(), (s.core.agreed.chunkRoom()-forwardHeaderSize)/out.entrySize()/2) {
+		return // in the next packet
+	}
+	out.cumulative, out.skipped = s.skipList(capacity)
+	d.bytes = out.append(d.bytes)
+	f.due, f.sentAt = false, s.core.now
+
+	p := s.core.paths.current // C5
+	p.retransmitAt = p.retransmitAt.or(s.core.now.add(p.rto()))
+	if p.inFlight == 0 {
+		p.loss.armProbe()
+	}
+}
+
+// skipList names each stream once, with its last skipped message (C4), and returns the TSN that
+// this covers.
+func (s *sender) skipList(capacity int) (through tsn, list []skippedMessage) {
+	f := &s.forward
+	through = s.acked
+	places := map[skippedMessage]int{}
+	for i := range min(f.skipped.Len(), maxSkipScan) {
+		entry := f.skipped.At(i)
+		if f.fenced && i > 0 && f.fence.Before(entry.tsn) && !f.fence.Before(through) {
+			break
+		}
+		// A reset has ended the numbering of an older epoch, and FORWARD-TSN has no unordered entries.
+		if entry.epoch == entry.owner.out.epoch && (s.core.agreed.interleaved || !entry.unordered) {
+			key := skippedMessage{stream: entry.stream, unordered: entry.unordered}
+			if place, listed := places[key]; listed {
+				list[place] = entry.skippedMessage
+			} else if len(list) == capacity {
+				break
+			} else {
+				places[key] = len(list)
+				list = append(list, entry.skippedMessage)
+			}
+		}
+		through = entry.tsn
+	}
+	return through, list
+}

@@ -1,0 +1,62 @@
+package sctp
+
+import "time"
+
+const (
+	// ackDelay is how long the acknowledgment of a lone packet may wait (RFC 9260 §6.2).
+	ackDelay = 200 * time.Millisecond
+	// At high rates one SACK covers up to maxAckPackets, and waits for no more than thinAckDelay.
+	maxAckPackets = 16
+	thinAckDelay  = time.Millisecond
+	// maxDuplicates bounds the duplicate TSNs that wait for the next SACK.
+	maxDuplicates = 32
+)
+
+// ackPolicy decides when to send a SACK.
+type ackPolicy struct {
+	dueAt      instant
+	duplicates []tsn
+	pending    int // packets since the last SACK
+
+	// The packets that came in the present interval of thinAckDelay, and in the one before.
+	intervalStart      instant
+	counted, lastCount int
+
+	due, heardData bool
+}
+
+func (a *ackPolicy) onDuplicate(t tsn) {
+	if a.due = true; len(a.duplicates) < maxDuplicates {
+		a.duplicates = append(a.duplicates, t)
+	}
+}
+
+// onPacket is called after each packet with data. A gap makes it urgent (RFC 9260 §6.7).
+func (a *ackPolicy) onPacket(now instant, gaps bool) {
+	if elapsed := now.since(a.intervalStart); elapsed >= thinAckDelay {
+		if a.lastCount = a.counted; elapsed >= 2*thinAckDelay {
+			a.lastCount = 0
+		}
+		a.intervalStart, a.counted = now, 0
+	}
+	a.counted++
+	a.pending++
+
+	switch every := min(max(a.lastCount/4, 2), maxAckPackets); {
+	case gaps || !a.heardData || a.pending >= every: // the first: §5.1
+		a.due = true
+	case a.pending == 1:
+		a.dueAt = now.add(ackDelay)
+	default:
+		a.dueAt = a.dueAt.or(now.add(thinAckDelay))
+	}
+	a.heardData = true
+}
+
+func (a *ackPolicy) timeout(now instant) {
+	if a.dueAt.due(now) {
+		a.due, a.dueAt = true, 0
+	}
+}
+
+func (a *ackPolicy) sent() { a.due, a.dueAt, a.pending, a.duplicates = false, 0, 0, a.duplicates[:0] }

@@ -1,0 +1,216 @@
+package sctp
+
+import (
+	"context"
+	"io"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// Association is an SCTP association: many streams of messages between two ends. Every method may
+// be called from any goroutine at any time, from callbacks too.
+type Association struct {
+	mu   sync.Mutex
+	core core
+
+	clock     clock
+	transport transport
+	timer     *time.Timer
+	timerAt   instant
+
+	acceptable, writable sync.Cond
+	callbacks            callbackQueue
+	maxMessageSize       atomic.Uint32
+
+	// startFlush is the method value a.flush, kept so that starting it does not allocate.
+	startFlush func()
+	flushing   bool
+
+	// up is closed when the handshake is over, done when the association has ended, and released
+	// when its last packets have gone and its transport is closed.
+	up, done, released chan struct{}
+	wasUp, wasDone     bool
+	release            sync.Once
+	closeErr           error
+}
+
+func newAssociation(s *settings, clock clock, random entropy) *Association {
+	a := &Association{
+		clock: clock,
+		up:    make(chan struct{}), done: make(chan struct{}), released: make(chan struct{}),
+	}
+	a.maxMessageSize.Store(uint32(s.maxMessageSize))
+	a.callbacks.onEvent = s.onEvent
+	a.core.init(s, s.logger(), random)
+	a.acceptable.L, a.writable.L, a.startFlush = &a.mu, &a.mu, a.flush
+	return a
+}
+
+// lock takes the lock for a call that may change the core, which unlock must end.
+func (a *Association) lock() {
+	a.mu.Lock()
+	a.core.now = a.clock.now()
+}
+
+// unlock acts on what the core has changed.
+func (a *Association) unlock() {
+	a.settle()
+	a.mu.Unlock()
+}
+
+func (a *Association) settle() {
+	c := &a.core
+	if len(c.notices.streams) > 0 || len(c.notices.events) > 0 {
+		a.deliverNotices()
+	}
+	if c.notices.acceptable {
+		a.acceptable.Broadcast()
+	}
+	if c.notices.writable {
+		a.writable.Broadcast()
+	}
+	c.notices.acceptable, c.notices.writable = false, false
+
+	if c.addresses != nil && c.addresses.changed {
+		c.addresses.changed = false
+		if member, ok := a.transport.(*udpTransport); ok {
+			member.follow(c)
+		}
+	}
+	if !a.wasUp && c.agreed.established {
+		a.wasUp = true
+		close(a.up)
+	}
+	if c.state == stateEnded && !a.wasDone {
+		a.onEnded()
+	}
+	a.flushSoon()
+	a.armTimer()
+}
+
+// OpenStream returns the stream with this id, and sets the identifier that its Write sends. Nothing
+// is sent until then; the peer learns of the stream from its first message.
+//
+// If the id is in use, it returns the same stream again. Once we have closed that stream and the
+// peer's reset has arrived, it returns a fresh one.
+func (a *Association) OpenStream(streamIdentifier uint16, defaultPayloadType PayloadProtocolIdentifier) (*Stream, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if err := a.core.usable(); err != nil {
+		return nil, err
+	}
+	s, err := a.core.streams.open(streamID(streamIdentifier))
+	if err != nil {
+		return nil, err
+	}
+	s.attach(a)
+	s.SetDefaultPayloadType(defaultPayloadType)
+	return s, nil
+}
+
+// AcceptStream waits for a stream that the peer has opened, and returns it when its first message
+// is there. After the last stream of an association that has ended, the error matches io.EOF.
+func (a *Association) AcceptStream() (*Stream, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for c := &a.core; ; a.acceptable.Wait() {
+		if s := c.streams.accept(); s != nil {
+			s.attach(a)
+			return s, nil
+		}
+		if c.endedGracefully() || c.shutdown.byUser {
+			return nil, io.EOF
+		}
+		if c.err != nil {
+			return nil, matching(c.err, io.EOF)
+		}
+	}
+}
+
+// Shutdown ends the association gracefully: no more writes are taken at either end, and all that
+// was written is delivered. It returns nil when that has happened and the conn is closed. If the
+// context ends first, it returns the context's error, and the shutdown goes on.
+func (a *Association) Shutdown(ctx context.Context) error {
+	a.lock()
+	a.core.shutdown.begin()
+	a.core.progress()
+	a.unlock()
+	select {
+	case <-a.done:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	a.awaitRelease()
+
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.core.endedGracefully() {
+		return a.core.shutdown.stranded
+	}
+	return a.core.err
+}
+
+// Close ends the association at once and closes its conn, whose error it returns. Data that has not
+// been acknowledged is lost; use [Association.Shutdown] to deliver it. The peer learns of it from
+// the conn, or over UDP from an ABORT.
+func (a *Association) Close() error {
+	if !a.endByUser(func(c *core) {
+		if c.addresses != nil {
+			c.sendAbort(cause{code: causeUserAbort})
+		}
+		c.end(errClosedLocally)
+	}) {
+		return nil
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.closeErr
+}
+
+// Abort ends the association at once, as [Association.Close] does, and first sends the peer the
+// reason.
+func (a *Association) Abort(reason string) {
+	a.endByUser(func(c *core) { c.abort(cause{causeUserAbort, []byte(reason)}) })
+}
+
+// endByUser reports whether the association was still running.
+func (a *Association) endByUser(end func(*core)) bool {
+	a.lock()
+	running := a.core.state != stateEnded
+	if running {
+		a.core.shutdown.byUser = true
+		end(&a.core)
+	}
+	a.unlock()
+	a.awaitRelease()
+	return running
+}
+
+// Done returns a channel that is closed when the association has ended.
+func (a *Association) Done() <-chan struct{} { return a.done }
+
+// Err returns nil while the association runs, and afterwards why it ended. After a graceful
+// shutdown or [Association.Close] that is [ErrAssociationClosed] and net.ErrClosed.
+func (a *Association) Err() error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.core.err
+}
+
+// SetEventHandler replaces the handler of [WithEventHandler]; nil removes it. It lets each
+// association of a [Listener] have its own.
+func (a *Association) SetEventHandler(handler func(Event)) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.callbacks.onEvent, a.core.emits = handler, handler != nil
+}
+
+// ActiveHeartbeat sends a HEARTBEAT now, which measures the round-trip time.
+func (a *Association) ActiveHeartbeat() {
+	a.lock()
+	defer a.unlock()
+	if a.core.state == stateEstablished {
+		a.core.paths.current.sendHeartbeat()
+	}
+}

@@ -1,0 +1,121 @@
+package sctp
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"time"
+)
+
+var errNoAddresses = unsupported("an association over a net.Conn has no addresses")
+
+// PathInfo describes one of the peer's addresses.
+type PathInfo struct {
+	Addr  netip.AddrPort
+	State PathState
+	// Primary marks the address that gets the data whenever it works.
+	Primary          bool
+	SRTT             time.Duration
+	CongestionWindow int
+}
+
+// withAddresses runs f under the lock, if the association is over UDP.
+func (a *Association) withAddresses(f func(*addressState) error) error {
+	a.lock()
+	defer a.unlock()
+	if a.core.addresses == nil {
+		return errNoAddresses
+	}
+	return f(a.core.addresses)
+}
+
+// LocalAddrs returns our addresses, as the peer knows them. Like every method about addresses, over
+// a net.Conn it fails with [errors.ErrUnsupported].
+func (a *Association) LocalAddrs() (addrs []netip.AddrPort, err error) {
+	err = a.withAddresses(func(state *addressState) error {
+		for _, l := range state.locals {
+			if l.state != localAdding {
+				addrs = append(addrs, l.addr)
+			}
+		}
+		return nil
+	})
+	return addrs, err
+}
+
+// Paths returns the peer's addresses.
+func (a *Association) Paths() (paths []PathInfo, err error) {
+	err = a.withAddresses(func(*addressState) error {
+		for _, p := range a.core.paths.all {
+			paths = append(paths, PathInfo{p.route.remote, p.state, p == a.core.paths.primary, p.rtt.smoothed, p.congestion.Window()})
+		}
+		return nil
+	})
+	return paths, err
+}
+
+// SetPrimary chooses which of the peer's addresses gets our data whenever it works.
+func (a *Association) SetPrimary(remote netip.Addr) error {
+	return a.withAddresses(func(*addressState) error {
+		if !a.core.paths.setPrimary(remote.Unmap()) {
+			return fmt.Errorf("%w: %v is not an address of the peer", ErrRequestFailed, remote)
+		}
+		return nil
+	})
+}
+
+// SetAuthKey chooses which key from [WithAuthKey] signs from now on.
+func (a *Association) SetAuthKey(id uint16) error {
+	return a.withAddresses(func(state *addressState) error {
+		if _, known := a.core.settings.udp.authKeys[id]; !known {
+			return fmt.Errorf("%w: there is no key with id %d", ErrRequestFailed, id)
+		}
+		state.sendKey = id
+		return nil
+	})
+}
+
+// AddLocalAddr opens a socket on another address of this host, with the same UDP port, and waits
+// until the peer has added it to the association (RFC 5061). Here and in the other calls that change
+// addresses, the request still goes ahead if the context ends first.
+func (a *Association) AddLocalAddr(ctx context.Context, local netip.Addr) error {
+	return a.changeAddresses(ctx, addressRequest{paramAddAddress, local.Unmap()})
+}
+
+// RemoveLocalAddr takes one of our addresses out of the association. The last cannot be removed.
+func (a *Association) RemoveLocalAddr(ctx context.Context, local netip.Addr) error {
+	return a.changeAddresses(ctx, addressRequest{paramDeleteAddress, local.Unmap()})
+}
+
+// ReplaceLocalAddr adds one address and removes another in a single request. It works even if the
+// old address was the only one, and has stopped working.
+func (a *Association) ReplaceLocalAddr(ctx context.Context, old, replacement netip.Addr) error {
+	return a.changeAddresses(ctx, addressRequest{paramAddAddress, replacement.Unmap()}, addressRequest{paramDeleteAddress, old.Unmap()})
+}
+
+// SetPeerPrimary asks the peer to send its data to this address of ours.
+func (a *Association) SetPeerPrimary(ctx context.Context, local netip.Addr) error {
+	return a.changeAddresses(ctx, addressRequest{paramSetPrimary, local.Unmap()})
+}
+
+func (a *Association) changeAddresses(ctx context.Context, requests ...addressRequest) error {
+	member, ok := a.transport.(*udpTransport)
+	if !ok {
+		return errNoAddresses
+	}
+	if first := requests[0]; first.kind == paramAddAddress {
+		if wildcard(first.addr) || first.addr.IsMulticast() {
+			return fmt.Errorf("%w: %v is not one host's address", ErrRequestFailed, first.addr)
+		}
+		if err := a.withAddresses(func(state *addressState) error { return state.check(first) }); err != nil {
+			return err
+		}
+		// Opened here, since it may fail, and held until the association has taken its own hold.
+		socket, err := member.endpoint.hold(netip.AddrPortFrom(first.addr, member.endpoint.port))
+		if err != nil {
+			return err
+		}
+		defer func() { _ = member.endpoint.release(socket) }()
+	}
+	return a.request(ctx, func(c *core) ([]*outcome, error) { return c.addresses.change(requests...) })
+}

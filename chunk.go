@@ -1,0 +1,64 @@
+package sctp
+
+type chunkType uint8
+
+const (
+	chunkData             chunkType = 0
+	chunkInit             chunkType = 1
+	chunkInitAck          chunkType = 2
+	chunkSack             chunkType = 3
+	chunkHeartbeat        chunkType = 4
+	chunkHeartbeatAck     chunkType = 5
+	chunkAbort            chunkType = 6
+	chunkShutdown         chunkType = 7
+	chunkShutdownAck      chunkType = 8
+	chunkError            chunkType = 9
+	chunkCookieEcho       chunkType = 10
+	chunkCookieAck        chunkType = 11
+	chunkShutdownComplete chunkType = 14
+	chunkAuth             chunkType = 15  // RFC 4895
+	chunkIData            chunkType = 64  // RFC 8260
+	chunkAsconfAck        chunkType = 128 // RFC 5061
+	chunkReconfig         chunkType = 130 // RFC 6525
+	chunkForwardTSN       chunkType = 192 // RFC 3758
+	chunkAsconf           chunkType = 193 // RFC 5061
+	chunkIForwardTSN      chunkType = 194 // RFC 8260
+)
+
+// flagReflected is the T bit of ABORT and SHUTDOWN COMPLETE: the tag is the receiver's peer's.
+const flagReflected = 1
+
+// chunk is one chunk of a received packet, header included.
+type chunk []byte
+
+func (c chunk) kind() chunkType { return chunkType(c[0]) }
+func (c chunk) flags() uint8    { return c[1] }
+func (c chunk) value() []byte   { return c[tlvHeaderSize:] }
+
+func cutChunk(b []byte) (chunk, []byte) { return cutTLV(b) }
+
+// findChunk returns the first chunk of a kind, or nil.
+func findChunk(chunks []byte, kind chunkType) chunk {
+	for len(chunks) > 0 {
+		var c chunk
+		if c, chunks = cutChunk(chunks); c.kind() == kind {
+			return c
+		}
+	}
+	return nil
+}
+
+func beginChunk(b []byte, kind chunkType, flags uint8) (_ []byte, start int) {
+	return beginTLV(b, uint16(kind)<<8|uint16(flags))
+}
+
+func endChunk(b []byte, start int) []byte { return pad(endTLV(b, start)) }
+
+func appendChunk(b []byte, kind chunkType, flags uint8, value []byte) []byte {
+	b, start := beginChunk(b, kind, flags)
+	return endChunk(append(b, value...), start)
+}
+
+func newChunk(kind chunkType, flags uint8, value []byte) []byte {
+	return appendChunk(nil, kind, flags, value)
+}

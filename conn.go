@@ -1,0 +1,109 @@
+package sctp
+
+import (
+	"errors"
+	"io"
+	"net"
+	"os"
+	"time"
+
+	"github.com/sctp/sctp/internal/udpsock"
+)
+
+// A conn with these methods moves many packets a call.
+type (
+	batchWriter interface{ WritePackets(packets [][]byte) error }
+	batchReader interface{ ReadPackets() ([][]byte, error) }
+)
+
+const (
+	// firstReadBuffer holds any packet of an ordinary path. A peer that sends larger ones loses
+	// one or two while the buffer grows.
+	firstReadBuffer = 2048
+	readBufferStep  = 8
+	// A conn that gives nothing but passing errors is retried at this pace, and not in a busy loop.
+	quickReadRetries = 16
+	readRetryPause   = 10 * time.Millisecond
+)
+
+// connTransport runs an association on a net.Conn that keeps message boundaries (RFC 8261).
+type connTransport struct{ conn net.Conn }
+
+func (t *connTransport) write(out *outbox) error {
+	if batcher, ok := t.conn.(batchWriter); ok {
+		return lasting(batcher.WritePackets(out.packets))
+	}
+	for _, packet := range out.packets {
+		if _, err := t.conn.Write(packet); lasting(err) != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *connTransport) close() error { return t.conn.Close() }
+
+// lasting returns nil for an error that only means a lost packet.
+func lasting(err error) error {
+	if err == nil || udpsock.ReportsLoss(err) || mayBeShortBuffer(err) {
+		return nil
+	}
+	return err
+}
+
+// mayBeShortBuffer allows for pion/dtls, which reports a short buffer only as a temporary error.
+// A deadline that someone set on the conn is temporary too, but would fail every later call.
+func mayBeShortBuffer(err error) bool {
+	var netErr net.Error
+	if errors.Is(err, io.ErrShortBuffer) || udpsock.TooLarge(err) {
+		return true
+	}
+	//nolint:staticcheck // Temporary is all that pion/dtls offers
+	return errors.As(err, &netErr) && netErr.Temporary() && !netErr.Timeout() && !errors.Is(err, os.ErrDeadlineExceeded)
+}
+
+// readLoop is the one goroutine of an idle association.
+func (t *connTransport) readLoop(a *Association) {
+	read := t.reader()
+	for failures := 0; ; {
+		packets, err := read()
+		if len(packets) > 0 {
+			if failures = 0; !a.receive(packets, route{}) {
+				return
+			}
+		}
+		if lasting(err) != nil {
+			a.onTransportError(err)
+			return
+		}
+		if len(packets) > 0 {
+			continue
+		}
+		if failures++; failures > quickReadRetries {
+			select {
+			case <-a.done:
+				return
+			case <-time.After(readRetryPause):
+			}
+		}
+	}
+}
+
+func (t *connTransport) reader() func() ([][]byte, error) {
+	if batcher, ok := t.conn.(batchReader); ok {
+		return batcher.ReadPackets
+	}
+	buffer, one := make([]byte, firstReadBuffer), make([][]byte, 1)
+	return func() ([][]byte, error) {
+		n, err := t.conn.Read(buffer)
+		one[0] = buffer[:min(max(n, 0), len(buffer))]
+		// A full buffer may have cut the packet; if so, its checksum or its lengths will show it.
+		if (n >= len(buffer) || (err != nil && mayBeShortBuffer(err))) && len(buffer) <= maxPacketSize {
+			buffer = make([]byte, min(len(buffer)*readBufferStep, maxPacketSize+1))
+		}
+		if err != nil || n <= 0 {
+			return nil, err
+		}
+		return one, nil
+	}
+}

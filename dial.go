@@ -1,0 +1,51 @@
+package sctp
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+)
+
+// Dial starts an association over UDP (RFC 6951), which is not encrypted. The context governs only
+// the handshake.
+//
+// remote has one or more addresses of the peer, the first being the primary; the peer may name
+// more. local has this host's addresses, all with one port, or zero to let the system choose. With
+// no local address the association uses any, and cannot change them later.
+func Dial(ctx context.Context, local, remote []netip.AddrPort, opts ...ClientOption) (*Association, error) {
+	s, err := newSettings(opts, ClientOption.applyClient)
+	if err != nil {
+		return nil, err
+	}
+	if err = ctx.Err(); err != nil {
+		return nil, err
+	}
+	if len(remote) == 0 || len(remote) > maxAddresses {
+		return nil, fmt.Errorf("sctp: Dial needs from 1 to %d remote addresses", maxAddresses)
+	}
+	e, err := newEndpoint(s)
+	if err != nil {
+		return nil, err
+	}
+	sockets, err := e.bind(local)
+	if err != nil {
+		return nil, err
+	}
+	a := e.newMember(sockets, newClock(), s.entropy())
+	_ = e.release(sockets...) // the association has its own holds
+
+	a.lock()
+	for _, addr := range remote {
+		addr = netip.AddrPortFrom(addr.Addr().Unmap(), addr.Port())
+		if wildcard(addr.Addr()) || addr.Addr().IsMulticast() || addr.Port() == 0 || !a.core.addresses.canReach(addr.Addr()) {
+			a.core.end(fmt.Errorf("sctp: Dial cannot reach %v from %v", addr, local))
+			break
+		}
+		a.core.addresses.addPath(addr, PathActive) // RFC 9260 §5.4
+	}
+	if a.core.state != stateEnded {
+		a.core.handshake.connect()
+	}
+	a.unlock()
+	return a.awaitHandshake(ctx)
+}

@@ -1,0 +1,213 @@
+package sctp
+
+// maxRepliesPerPacket bounds the packets that one received packet can cause.
+const maxRepliesPerPacket = 4
+
+// receive acts on one packet. It writes to the packet while it checks it, and keeps none of it.
+func (c *core) receive(packet []byte, from route) {
+	if c.state == stateEnded {
+		return
+	}
+	c.stats.PacketsReceived++
+	c.stats.BytesReceived += uint64(len(packet))
+	switch {
+	case len(packet) < packetHeaderSize:
+		c.malformed("a packet shorter than its header")
+	case !c.checksumValid(packet):
+		c.drop(&c.stats.Drops.Checksum, "a packet with a wrong checksum")
+	case !wellFormed(packet):
+		c.malformed("a packet with a wrong chunk length")
+	default:
+		header, chunks := parsePacketHeader(packet), packet[packetHeaderSize:]
+		if c.admit(header, chunks, from) {
+			c.dispatch(chunks, from)
+		}
+		c.progress()
+	}
+}
+
+func (c *core) checksumValid(packet []byte) bool {
+	return (c.settings.acceptZeroChecksum && be.Uint32(packet[checksumOffset:]) == 0) || c.settings.checksum.verify(packet)
+}
+
+// admit applies the rules for ports and verification tags (RFC 9260 §8.5), handles what starts an
+// association, and reports whether the packet's chunks are for this association.
+func (c *core) admit(header packetHeader, chunks []byte, from route) bool {
+	first, rest := cutChunk(chunks)
+	if !c.portsMatch(header) {
+		c.foreign("a packet for other ports")
+		return false
+	}
+	if first.kind() == chunkAuth && len(rest) > 0 { // RFC 4895 §6.3
+		if second, _ := cutChunk(rest); second.kind() == chunkCookieEcho {
+			first = second
+		}
+	}
+	kind := first.kind()
+	switch {
+	case header.tag == 0 || kind == chunkInit:
+		if header.tag == 0 && kind == chunkInit && len(rest) == 0 {
+			c.handshake.onInit(first, header, from)
+		} else {
+			c.malformed("a packet that is not one INIT with a zero tag")
+		}
+		return false
+	case kind == chunkCookieEcho:
+		return c.handshake.onCookieEcho(first, chunks, header, from)
+	case (kind == chunkInitAck || kind == chunkShutdownComplete) && len(rest) > 0: // §6.10
+		c.malformed("a bundled INIT ACK or SHUTDOWN COMPLETE")
+		return false
+	case c.state == stateListening, kind == chunkShutdownAck && !c.state.up(): // §8.5.1 E
+		c.outOfTheBlue(header, chunks, from)
+		return false
+	case header.tag != c.expectedTag(first):
+		c.foreign("a packet with a wrong verification tag")
+		return false
+	}
+	return c.addresses == nil || c.addresses.admit(chunks, from)
+}
+
+func (c *core) portsMatch(header packetHeader) bool {
+	ours := c.agreed.header
+	if c.state == stateListening {
+		return header.source != 0 && header.destination != 0 && (header.destination == ours.source || !c.settings.portsSet)
+	}
+	return header.source == ours.destination && header.destination == ours.source
+}
+
+func reflectsTag(c chunk) bool {
+	return (c.kind() == chunkAbort || c.kind() == chunkShutdownComplete) && c.flags()&flagReflected != 0
+}
+
+func (c *core) expectedTag(first chunk) tag {
+	if reflectsTag(first) {
+		return c.agreed.header.tag
+	}
+	return c.agreed.localTag
+}
+
+// outOfTheBlue answers a packet that belongs to no association (RFC 9260 §8.4).
+func (c *core) outOfTheBlue(header packetHeader, chunks []byte, from route) {
+	c.foreign("a packet that belongs to no association")
+	_, stale := findCause(findChunk(chunks, chunkError), causeStaleCookie)
+	switch {
+	case findChunk(chunks, chunkAbort) != nil:
+	case findChunk(chunks, chunkShutdownAck) != nil:
+		c.sendBare(from, header.reply(header.tag), newChunk(chunkShutdownComplete, flagReflected, nil))
+	case stale, findChunk(chunks, chunkShutdownComplete) != nil, findChunk(chunks, chunkCookieAck) != nil:
+	default:
+		c.sendBare(from, header.reply(header.tag), newChunk(chunkAbort, flagReflected, nil))
+	}
+}
+
+// dispatch hands each chunk of an admitted packet to its owner.
+func (c *core) dispatch(chunks []byte, from route) {
+	queued, hadData, authenticated := c.control.Len(), false, false
+	c.paths.heardFrom = from
+	for rest, goOn := chunks, true; goOn && len(rest) > 0 && c.state != stateEnded; {
+		whole := rest
+		var next chunk
+		next, rest = cutChunk(rest)
+		switch kind := next.kind(); {
+		case c.auth != nil && kind == chunkAuth:
+			goOn = !authenticated && c.auth.verify(next, whole)
+			authenticated = true
+		case c.auth != nil && !authenticated && c.auth.required.has(kind):
+			c.drop(&c.stats.Drops.Unauthenticated, "a chunk that came without AUTH")
+		case (kind == chunkData || kind == chunkIData) && c.state.up():
+			hadData = true
+			c.receiver.onData(next)
+		case reflectsTag(next) && len(whole) != len(chunks):
+			c.foreign("a chunk that reflects a tag which its packet does not have")
+		default:
+			goOn = c.dispatchControl(next, from) && c.control.Len()-queued < maxRepliesPerPacket
+		}
+	}
+	if c.addresses != nil {
+		c.addresses.afterPacket(from)
+	}
+	if hadData && c.state.up() {
+		c.receiver.afterPacket()
+		c.shutdown.onData()
+	}
+}
+
+// dispatchControl reports whether to go on with the packet.
+func (c *core) dispatchControl(next chunk, from route) bool {
+	switch next.kind() {
+	case chunkInitAck:
+		c.handshake.onInitAck(next, from)
+	case chunkCookieAck:
+		c.handshake.onCookieAck()
+	case chunkCookieEcho: // admit has dealt with it
+	case chunkAbort:
+		c.onAbort(next)
+	case chunkError:
+		c.onError(next)
+	case chunkHeartbeat:
+		c.paths.onHeartbeat(next, from)
+	case chunkInit:
+		c.malformed("a bundled INIT")
+		return false
+	default:
+		if c.state.up() {
+			return c.dispatchEstablished(next, from)
+		}
+		c.unexpected("a chunk before the end of the handshake")
+	}
+	return true
+}
+
+func (c *core) dispatchEstablished(next chunk, from route) bool {
+	switch kind := next.kind(); {
+	case kind == chunkSack:
+		c.sender.onSack(next)
+	case kind == chunkHeartbeatAck:
+		c.paths.onHeartbeatAck(next)
+	case kind == chunkShutdown:
+		c.shutdown.onShutdown(next)
+	case kind == chunkShutdownAck:
+		c.shutdown.onShutdownAck(from)
+	case kind == chunkShutdownComplete:
+		c.shutdown.onShutdownComplete()
+	case kind == chunkReconfig && !c.settings.hooks.NoReconfig:
+		c.onReconfig(next)
+	case (kind == chunkForwardTSN || kind == chunkIForwardTSN) && c.agreed.partialReliability:
+		c.receiver.onForward(next)
+	case (kind == chunkAsconf || kind == chunkAsconfAck) && c.addresses != nil && c.addresses.dynamic:
+		c.addresses.onChunk(next, from)
+	default: // RFC 9260 §3.2
+		c.unexpected("a chunk of an unknown type")
+		goOn, report := unknownAction(byte(kind))
+		if report {
+			c.sendError(cause{causeUnrecognizedChunk, next})
+		}
+		return goOn
+	}
+	return true
+}
+
+func (c *core) onAbort(raw chunk) {
+	err := &AbortError{Remote: true}
+	if user, ok := findCause(raw, causeUserAbort); ok {
+		err.Code, err.Reason = uint16(user.code), string(user.info)
+	} else if causes := parseCauses(raw.value()); len(causes) > 0 {
+		err.Code, err.Reason = uint16(causes[0].code), string(causes[0].info)
+	}
+	c.end(err)
+}
+
+func (c *core) onError(raw chunk) {
+	for _, reported := range parseCauses(raw.value()) {
+		switch {
+		case reported.code == causeStaleCookie:
+			c.handshake.onStaleCookie(reported)
+		case reported.code != causeUnrecognizedChunk || len(reported.info) == 0 || !c.state.up():
+			c.unexpected("the peer's report of an error: " + reported.code.String())
+		case chunkType(reported.info[0]) == chunkReconfig:
+			c.asker.onUnsupported()
+		case chunkType(reported.info[0]) == chunkAsconf && c.addresses != nil:
+			c.addresses.onUnsupported()
+		}
+	}
+}

@@ -1,0 +1,150 @@
+package sctp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"slices"
+)
+
+var (
+	// ErrAssociationClosed reports a call on an association that has ended or is shutting down.
+	ErrAssociationClosed = errors.New("sctp: association closed")
+	// ErrAssociationRestarted ends the streams that were open when the peer restarted. The
+	// association itself carries on.
+	ErrAssociationRestarted = errors.New("sctp: the peer restarted the association")
+	// ErrPeerUnreachable ends an association, or a handshake, whose peer has stopped answering.
+	ErrPeerUnreachable = errors.New("sctp: peer unreachable")
+	// ErrUserInitiatedAbort matches an [AbortError] that either end's [Association.Abort] caused.
+	ErrUserInitiatedAbort = errors.New("sctp: user-initiated abort")
+	// ErrStreamClosed reports a write after [Stream.Close], or a read after [Stream.CloseRead].
+	ErrStreamClosed = errors.New("sctp: stream closed")
+	// ErrInvalidStream reports a stream id, or a number of streams, beyond what the ends agreed.
+	ErrInvalidStream = errors.New("sctp: stream out of range")
+	// ErrOutboundPacketTooLarge reports a message above [Association.MaxMessageSize].
+	ErrOutboundPacketTooLarge = errors.New("sctp: message larger than the maximum message size")
+	// ErrRequestDenied reports that the peer refused a stream or address reconfiguration.
+	ErrRequestDenied = errors.New("sctp: the peer denied the request")
+	// ErrRequestFailed reports a reconfiguration that did not happen for any other reason. A peer
+	// that lacks the feature gives [errors.ErrUnsupported] instead.
+	ErrRequestFailed = errors.New("sctp: request failed")
+
+	// ErrReadDeadlineExceeded reports a read past its deadline. Like the error of a write past
+	// its deadline, it is a [net.Error] timeout, and matches [os.ErrDeadlineExceeded] and
+	// [context.DeadlineExceeded].
+	ErrReadDeadlineExceeded error = deadlineError("sctp: read deadline exceeded")
+
+	// The names below are pion/sctp's for a call that comes too late. All are ErrAssociationClosed.
+
+	// ErrShutdownNonEstablished is [ErrAssociationClosed], under a name that pion/sctp has for it.
+	ErrShutdownNonEstablished = ErrAssociationClosed
+	// ErrAssociationClosedBeforeConn is [ErrAssociationClosed], under a name that pion/sctp has for it.
+	ErrAssociationClosedBeforeConn = ErrAssociationClosed
+	// ErrPayloadDataStateNotExist is [ErrAssociationClosed], under a name that pion/sctp has for it.
+	ErrPayloadDataStateNotExist = ErrAssociationClosed
+	// ErrResetPacketInStateNotExist is [ErrAssociationClosed], under a name that pion/sctp has for it.
+	ErrResetPacketInStateNotExist = ErrAssociationClosed
+	// ErrHandshakeInitAck is [ErrPeerUnreachable], under a name that pion/sctp has for it.
+	ErrHandshakeInitAck = ErrPeerUnreachable
+	// ErrHandshakeCookieEcho is [ErrPeerUnreachable], under a name that pion/sctp has for it.
+	ErrHandshakeCookieEcho = ErrPeerUnreachable
+)
+
+const errWriteDeadlineExceeded = deadlineError("sctp: write deadline exceeded")
+
+var (
+	errClosedLocally = matching(ErrAssociationClosed, net.ErrClosed)
+	errShutDown      = matching(fmt.Errorf("%w by shutdown", ErrAssociationClosed), net.ErrClosed)
+	errNoReconfig    = unsupported("the peer does not support stream reconfiguration")
+)
+
+func unsupported(why string) error { return fmt.Errorf("sctp: %s: %w", why, errors.ErrUnsupported) }
+
+type deadlineError string
+
+func (e deadlineError) Error() string { return string(e) }
+func (deadlineError) Timeout() bool   { return true }
+func (deadlineError) Temporary() bool { return true }
+
+func (deadlineError) Is(target error) bool {
+	return target == os.ErrDeadlineExceeded || target == context.DeadlineExceeded
+}
+
+// matchingError has one error's text, and matches others too.
+type matchingError struct {
+	error
+	also []error
+}
+
+func matching(err error, also ...error) error { return &matchingError{err, also} }
+
+func (e *matchingError) Unwrap() error        { return e.error }
+func (e *matchingError) Is(target error) bool { return slices.Contains(e.also, target) }
+
+// transportError ends an association whose conn failed. The conn's io.EOF must not pass for the
+// end of a stream's data, which may have been cut short.
+func transportError(err error) error {
+	if errors.Is(err, io.EOF) {
+		err = io.ErrUnexpectedEOF
+	}
+	return fmt.Errorf("%w: transport: %w", ErrAssociationClosed, err)
+}
+
+// AbortError is how an association ends after an ABORT chunk, from either end. It also matches
+// [ErrAssociationClosed].
+type AbortError struct {
+	// Remote is true if the peer aborted.
+	Remote bool
+	// Code is the error cause (RFC 9260 §3.3.10), or zero if none was given.
+	Code uint16
+	// Reason is the cause's information. From the peer it is untrusted, and may not be text.
+	Reason string
+}
+
+// Error describes the abort, with the reason quoted.
+func (e *AbortError) Error() string {
+	text := "sctp: association aborted"
+	if e.Remote {
+		text += " by the peer"
+	}
+	if e.Code != 0 {
+		text += ": " + causeCode(e.Code).String()
+	}
+	if e.Reason != "" {
+		text += fmt.Sprintf(": %.256q", e.Reason)
+	}
+	return text
+}
+
+// Is matches [ErrAssociationClosed], and [ErrUserInitiatedAbort] if that was the cause.
+func (e *AbortError) Is(target error) bool {
+	return target == ErrAssociationClosed || (target == ErrUserInitiatedAbort && causeCode(e.Code) == causeUserAbort)
+}
+
+// outcome is the result of a request that callers may wait for.
+type outcome struct {
+	done chan struct{}
+	err  error
+}
+
+func newOutcome() *outcome { return &outcome{done: make(chan struct{})} }
+
+// resolve does nothing to a nil outcome, for which nobody waits, nor to a resolved one.
+func (o *outcome) resolve(err error) {
+	if o != nil && !o.resolved() {
+		o.err = err
+		close(o.done)
+	}
+}
+
+func (o *outcome) resolved() bool {
+	select {
+	case <-o.done:
+		return true
+	default:
+		return false
+	}
+}

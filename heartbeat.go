@@ -1,0 +1,116 @@
+package sctp
+
+import "time"
+
+// heartbeat probes one path (RFC 9260 §8.3).
+type heartbeat struct {
+	dueAt instant
+	// The last two that were sent, newest first, so that a slow answer still counts.
+	sent     [2]sentHeartbeat
+	awaiting bool
+}
+
+type sentHeartbeat struct {
+	nonce uint64
+	at    instant
+}
+
+const heartbeatNonceSize = 8
+
+func (p *path) sendHeartbeat() {
+	c, h := p.core, &p.heartbeat
+	h.sent[1], h.sent[0] = h.sent[0], sentHeartbeat{c.entropy.uint64(), c.now}
+	info := appendParam(nil, paramHeartbeatInfo, be.AppendUint64(nil, h.sent[0].nonce))
+	c.sendControl(p.route, newChunk(chunkHeartbeat, 0, info))
+	if !h.awaiting {
+		h.awaiting, h.dueAt = true, c.now.add(p.rto())
+	}
+}
+
+func (p *path) probeNow() {
+	if !p.heartbeat.awaiting {
+		p.heartbeat.dueAt = p.core.now
+	}
+}
+
+// doubtful reports whether the path is probed every RTO, and not only when idle (RFC 9260 §5.4,
+// RFC 7829 §3.2).
+func (p *path) doubtful() bool {
+	c := p.core
+	switch {
+	case p.errors > c.settings.maxPathRetransmits:
+		// Data returns to the primary as soon as it answers.
+		return p.state == PathInactive && p == c.paths.primary && p != c.paths.current
+	case p.state != PathActive:
+		return p.inFlight == 0
+	}
+	// A limit by time needs its tries sooner than a limit by count.
+	return p.errors > 0 && p.inFlight == 0 && c.settings.maxRetransmits == byTime
+}
+
+func (p *path) scheduleHeartbeat() {
+	c, h := p.core, &p.heartbeat
+	switch interval := c.settings.heartbeatInterval; {
+	case p.doubtful():
+		h.dueAt = c.now
+	case interval > 0:
+		rto := p.rto()
+		jittered := rto/2 + time.Duration(c.entropy.uint64()%uint64(rto))
+		idleSince := max(p.lastSent, h.sent[0].at)
+		if idleSince == 0 {
+			idleSince = c.now
+		}
+		h.dueAt = idleSince.add(interval + jittered)
+	case p.state != PathActive:
+		h.dueAt = c.now.add(defaultHeartbeatInterval)
+	default:
+		h.dueAt = 0
+	}
+}
+
+func (p *path) onHeartbeatTimer() {
+	c, h := p.core, &p.heartbeat
+	switch {
+	case c.state >= stateShutdownSent:
+		h.dueAt, h.awaiting = 0, false
+	case h.awaiting:
+		// Data from the peer is no answer, but it is a sign of life.
+		alive := c.receiver.lastData >= h.sent[0].at
+		if p.timedOut(p == c.paths.current && !alive) {
+			h.awaiting = false
+			p.scheduleHeartbeat()
+		}
+	case p.doubtful() || p.lastSent == 0 || c.now.since(p.lastSent) >= c.settings.heartbeatInterval:
+		p.sendHeartbeat()
+	default:
+		p.scheduleHeartbeat()
+	}
+}
+
+func (s *pathSet) onHeartbeat(raw chunk, from route) {
+	c := s.core
+	if c.state < stateCookieEchoed || padded(len(raw)) > c.agreed.chunkRoom() {
+		c.unexpected("a HEARTBEAT that is too early or too large")
+		return
+	}
+	c.sendControl(from, newChunk(chunkHeartbeatAck, 0, raw.value()))
+}
+
+func (s *pathSet) onHeartbeatAck(raw chunk) {
+	c, info := s.core, param(raw.value())
+	if len(info) == tlvHeaderSize+heartbeatNonceSize && info.kind() == paramHeartbeatInfo && validTLVs(info) {
+		for _, p := range s.all {
+			for i, sent := range p.heartbeat.sent {
+				if sent.at != 0 && sent.nonce != 0 && sent.nonce == be.Uint64(info.value()) {
+					p.heartbeat.sent[i].nonce, p.heartbeat.awaiting = 0, false
+					p.sampleRTT(c.now.since(sent.at))
+					p.answered()
+					p.scheduleHeartbeat()
+					c.asker.onPeerAlive()
+					return
+				}
+			}
+		}
+	}
+	c.unexpected("a HEARTBEAT ACK for nothing that we sent")
+}

@@ -1,0 +1,264 @@
+package sctp
+
+import (
+	"time"
+
+	"github.com/sctp/sctp/internal/congestion"
+	"github.com/sctp/sctp/queue"
+)
+
+const (
+	// dupThreshold later packets prove a loss at once, on a path that has not reordered.
+	dupThreshold = 3
+	// reorderMemory is how many loss episodes a widened reordering window lasts (RFC 8985 §6.2).
+	reorderMemory = 16
+	// minProbeTimeout allows for a peer whose thread is briefly off the processor.
+	minProbeTimeout = 10 * time.Millisecond
+	maxTailProbes   = 2
+)
+
+// sendSerial numbers a path's transmissions in the order in which they left. It wraps.
+type sendSerial uint32
+
+func (s sendSerial) before(t sendSerial) bool { return int32(s-t) < 0 }
+
+// transmission is a run of consecutive TSNs that left in one packet.
+type transmission struct {
+	stamp  congestion.Stamp
+	first  tsn
+	bytes  int32 // still in flight
+	count  uint16
+	resent bool
+}
+
+// lossDetector finds one path's lost packets by time: RACK and tail loss probes (RFC 8985).
+// Transmissions are kept in the order sent, so it only ever looks at the oldest.
+type lossDetector struct {
+	path   *path
+	log    queue.Ring[transmission]
+	oldest sendSerial
+
+	// What the SACK in hand has acknowledged.
+	ackedBytes int
+	ackedLast  sendSerial
+
+	// The latest transmission known to have arrived, and its round trip.
+	delivered    sendSerial
+	deliveredRTT time.Duration
+
+	reorderAt, probeAt instant
+	probes             uint8
+
+	reorders     bool
+	reorderSteps int
+	reorderLife  int
+	widenedAt    instant
+
+	// The loss episode lasts until something sent after its start arrives. It is undone if every
+	// chunk that it took for lost turns out to have arrived.
+	recovering bool
+	episodeEnd sendSerial
+	unproven   int
+}
+
+func (l *lossDetector) nextSerial() sendSerial             { return l.oldest + sendSerial(l.log.Len()) }
+func (l *lossDetector) at(serial sendSerial) *transmission { return l.log.At(int(serial - l.oldest)) }
+func (l *lossDetector) deadline() instant                  { return l.reorderAt.or(l.probeAt) }
+
+// sent records a transmission, under the number that nextSerial gave.
+func (l *lossDetector) sent(t transmission) {
+	p, now := l.path, l.path.core.now
+	if p.inFlight == 0 {
+		if idle := now.since(p.lastSent); p.lastSent != 0 && idle > p.core.settings.rtoMin {
+			if timeouts := int(min(idle/p.rto(), maxBackoffs)); timeouts > 0 {
+				p.congestion.Idle(timeouts)
+			}
+		}
+		p.pacer.resume(now)
+		p.retransmitAt = now.add(p.rto()) // RFC 9260 §6.3.2 R1
+	}
+	t.stamp = p.congestion.Sent(now.duration(), int(t.bytes), p.inFlight)
+	l.log.Push(t)
+	p.inFlight += int(t.bytes)
+	p.lastSent = now
+	if p.rtt.min >= pacingQuantum { // a shorter round trip paces better than a timer can
+		p.pacer.sent(now, int(t.bytes), p.congestion.PacingRate())
+	}
+	l.armProbe()
+}
+
+// forget takes a chunk out of flight without judging it.
+func (l *lossDetector) forget(c *sentChunk) {
+	size := c.wireSize()
+	l.at(c.serial).bytes -= int32(size)
+	l.path.inFlight -= size
+}
+
+// acked records that a chunk in flight has arrived.
+func (l *lossDetector) acked(c *sentChunk) {
+	l.forget(c)
+	if l.ackedBytes == 0 || l.ackedLast.before(c.serial) {
+		l.ackedLast = c.serial
+	}
+	l.ackedBytes += c.wireSize()
+	if c.sends == 1 && c.serial.before(l.delivered) {
+		l.reorders = true
+	}
+}
+
+// afterSack draws the conclusions from the chunks that one SACK acknowledged.
+func (l *lossDetector) afterSack() {
+	if l.ackedBytes == 0 {
+		return
+	}
+	p, now := l.path, l.path.core.now
+	newest := *l.at(l.ackedLast)
+	ack := &p.core.sender.ack
+	*ack = congestion.Ack{
+		Now: now.duration(), Bytes: l.ackedBytes, PriorInFlight: p.inFlight + l.ackedBytes,
+		Newest: newest.stamp, RTT: now.duration() - newest.stamp.SentAt,
+	}
+	l.ackedBytes, l.probes = 0, 0
+
+	// An answer that comes too soon for a retransmission is for the original (RFC 8985 §6.2).
+	if (!newest.resent || ack.RTT >= p.rtt.min) && !l.ackedLast.before(l.delivered) {
+		l.delivered, l.deliveredRTT = l.ackedLast, ack.RTT
+	}
+	if newest.resent {
+		ack.RTT = -1
+	} else {
+		p.sampleRTT(ack.RTT)
+	}
+	if l.recovering && !l.ackedLast.before(l.episodeEnd) {
+		l.recovering = false
+	}
+	// With several paths, the answer to a retransmission may be for the original on another.
+	if !newest.resent || len(p.core.paths.all) == 1 || p.state == PathActive {
+		p.answered()
+	}
+	l.detect()
+	ack.InFlight, ack.SmoothedRTT = p.inFlight, p.rtt.smoothed
+	p.congestion.Acked(ack)
+	p.retransmitAt = now.add(p.rto())
+	l.armProbe()
+}
+
+func (l *lossDetector) reorderWindow(serial sendSerial) time.Duration {
+	p := l.path
+	window := min(time.Duration(1+l.reorderSteps)*p.rtt.min/4, p.rtt.smoothed)
+	if !l.reorders && (l.recovering || l.delivered-serial >= dupThreshold) {
+		window = 0
+	}
+	return max(window, p.core.settings.reorderFloor)
+}
+
+// detect takes for lost what left before a delivered packet, and has had its time to arrive.
+func (l *lossDetector) detect() {
+	p := l.path
+	l.reorderAt = 0
+	for ; l.log.Len() > 0; l.dropOldest() {
+		t := l.log.At(0)
+		if t.bytes == 0 {
+			continue
+		}
+		if !l.oldest.before(l.delivered) {
+			return
+		}
+		if due := instant(t.stamp.SentAt).add(l.deliveredRTT + l.reorderWindow(l.oldest)); due > p.core.now {
+			l.reorderAt = due
+			return
+		}
+		if !l.recovering {
+			l.beginEpisode()
+			p.core.sender.allowFastRetransmit()
+		}
+		bytes := int(t.bytes)
+		l.loseOldest()
+		p.congestion.Lost(p.core.now.duration(), t.stamp, bytes, p.inFlight)
+	}
+}
+
+func (l *lossDetector) dropOldest() {
+	l.log.Pop()
+	l.oldest++
+}
+
+func (l *lossDetector) beginEpisode() {
+	l.recovering, l.episodeEnd, l.unproven = true, l.nextSerial(), 0
+	if l.reorderLife--; l.reorderLife <= 0 {
+		l.reorderSteps, l.reorderLife = 0, 0
+	}
+}
+
+// loseOldest hands the oldest transmission's chunks back to the sender.
+func (l *lossDetector) loseOldest() {
+	t, s := l.log.At(0), &l.path.core.sender
+	for i := range tsn(t.count) {
+		if c := s.chunk(t.first + i); c != nil && c.state == chunkInFlight && c.path == l.path && c.serial == l.oldest {
+			l.unproven++
+			s.markLost(t.first+i, c)
+		}
+	}
+}
+
+// loseAll empties the flight, after a retransmission timeout or when the path goes away.
+func (l *lossDetector) loseAll() {
+	if !l.recovering {
+		l.beginEpisode()
+	}
+	for ; l.log.Len() > 0; l.dropOldest() {
+		l.loseOldest()
+	}
+	l.episodeEnd, l.reorderAt, l.probeAt, l.probes = l.nextSerial(), 0, 0, maxTailProbes
+}
+
+// spurious records that a chunk taken for lost had arrived.
+func (l *lossDetector) spurious() {
+	p, now := l.path, l.path.core.now
+	l.reorders, l.reorderLife = true, reorderMemory
+	if now.since(l.widenedAt) > p.rtt.smoothed {
+		l.reorderSteps, l.widenedAt = l.reorderSteps+1, now
+	}
+	if l.unproven > 0 {
+		if l.unproven--; l.unproven == 0 {
+			p.congestion.Undo()
+		}
+	}
+}
+
+// armProbe sets the timer of the tail loss probe (RFC 8985 §7.2).
+func (l *lossDetector) armProbe() {
+	p, c := l.path, l.path.core
+	if l.probeAt = 0; !p.rtt.measured || l.probes >= maxTailProbes || c.sender.probingWindow {
+		return
+	}
+	timeout := max(2*p.rtt.smoothed, minProbeTimeout) << l.probes
+	if p.inFlight <= c.agreed.maxPacket {
+		timeout += c.settings.peerAckDelay
+	}
+	l.probeAt = c.now.add(timeout)
+}
+
+func (l *lossDetector) timeout() {
+	c := l.path.core
+	if l.reorderAt.due(c.now) {
+		l.detect()
+	}
+	if !l.probeAt.due(c.now) {
+		return
+	}
+	l.probeAt = 0
+	l.probes++
+	// The last chunk in flight goes again, and the answer shows what else is missing.
+	for i := l.log.Len() - 1; i >= 0; i-- {
+		t := l.log.At(i)
+		for n := tsn(t.count); t.bytes > 0 && n > 0; n-- {
+			last := t.first + n - 1
+			if chunk := c.sender.chunk(last); chunk != nil && chunk.state == chunkInFlight && chunk.path == l.path {
+				c.sender.probeTail(last, chunk)
+				return
+			}
+		}
+	}
+	c.sender.repeatForward()
+}

@@ -1,0 +1,42 @@
+package sctp
+
+import "time"
+
+const (
+	// pacingQuantum is how far sending may run ahead of its schedule, and how much lateness it may
+	// make up. Timers are no finer than this.
+	pacingQuantum = time.Millisecond
+	// idleBurst is how many packets may leave at once after a pause.
+	idleBurst = 10
+)
+
+// pacer spreads one path's packets over the round trip.
+type pacer struct {
+	next  instant // when the next packet is due
+	burst int     // packets that may still leave unpaced
+}
+
+// readyAt returns zero if a packet may leave now.
+func (p *pacer) readyAt(now instant) instant {
+	if p.burst > 0 || p.next <= now.add(pacingQuantum) {
+		return 0
+	}
+	return p.next
+}
+
+// resume is called when sending starts again with nothing in flight.
+func (p *pacer) resume(now instant) {
+	if p.next <= now {
+		p.burst = idleBurst
+	}
+}
+
+// sent records a packet. rate is in bytes a second, and zero for no pacing.
+func (p *pacer) sent(now instant, bytes int, rate float64) {
+	if p.burst > 0 {
+		p.burst--
+		p.next = now
+	} else if rate > 0 {
+		p.next = max(p.next, now.add(-pacingQuantum)).add(time.Duration(float64(bytes) / rate * float64(time.Second)))
+	}
+}

@@ -1,0 +1,72 @@
+package sctp
+
+import (
+	"encoding/binary"
+	"hash/adler32"
+	"hash/crc32"
+)
+
+var be = binary.BigEndian
+
+const (
+	packetHeaderSize = 12
+	checksumOffset   = 8
+	maxPacketSize    = 1<<16 - 1
+)
+
+// packetHeader is the common header of RFC 9260 §3.1.
+type packetHeader struct {
+	source, destination uint16
+	tag                 tag
+}
+
+func parsePacketHeader(packet []byte) packetHeader {
+	return packetHeader{be.Uint16(packet), be.Uint16(packet[2:]), tag(be.Uint32(packet[4:]))}
+}
+
+func (h packetHeader) append(b []byte) []byte {
+	b = be.AppendUint16(be.AppendUint16(b, h.source), h.destination)
+	return be.AppendUint64(b, uint64(h.tag)<<32)
+}
+
+// reply returns the header of an answer that carries the tag t.
+func (h packetHeader) reply(t tag) packetHeader { return packetHeader{h.destination, h.source, t} }
+
+// wellFormed reports whether a packet is a header and at least one chunk, with lengths that fit.
+// Nothing acts on a packet before this, so a bad length cannot leave it half processed.
+func wellFormed(packet []byte) bool {
+	return len(packet) >= packetHeaderSize+tlvHeaderSize && validTLVs(packet[packetHeaderSize:])
+}
+
+// checksum is a way to fill a packet's checksum field.
+type checksum uint8
+
+const (
+	checksumCRC32c  checksum = iota // RFC 9260 §6.8
+	checksumAdler32                 // RFC 2960 §6.8
+	checksumZero                    // RFC 9653
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// seal fills the checksum field, which must be zero.
+func (k checksum) seal(packet []byte) {
+	switch k {
+	case checksumCRC32c:
+		binary.LittleEndian.PutUint32(packet[checksumOffset:], crc32.Checksum(packet, castagnoli))
+	case checksumAdler32:
+		be.PutUint32(packet[checksumOffset:], adler32.Checksum(packet))
+	case checksumZero:
+	}
+}
+
+// verify leaves the packet as it was, but writes to it meanwhile.
+func (k checksum) verify(packet []byte) bool {
+	field := packet[checksumOffset:]
+	received := be.Uint32(field)
+	be.PutUint32(field, 0)
+	k.seal(packet)
+	computed := be.Uint32(field)
+	be.PutUint32(field, received)
+	return computed == received
+}

@@ -1,0 +1,156 @@
+package sctp
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+)
+
+const (
+	// By default the peer is unreachable after this long without an answer to this many tries.
+	// It is twice the longest outage that an association must survive.
+	silenceLimit    = 2 * time.Minute
+	silenceMinTries = 5
+)
+
+// silence counts timeouts in a row.
+type silence struct {
+	since    instant
+	timeouts int
+}
+
+// exceeds counts one more, and reports whether it is one too many.
+func (s *silence) exceeds(limit int, now instant) bool {
+	if s.timeouts++; s.timeouts == 1 {
+		s.since = now
+	}
+	if limit == byTime {
+		return s.timeouts >= silenceMinTries && now.since(s.since) >= silenceLimit
+	}
+	return s.timeouts > limit
+}
+
+// pathSet is the peer's addresses, and the choice among them (RFC 9260 §6.4, RFC 7829).
+type pathSet struct {
+	core    *core
+	all     []*path
+	primary *path
+	current *path // carries data now
+	// heardFrom is the route of the packet in hand.
+	heardFrom route
+	silence   silence
+}
+
+// start leaves one fresh path: the only one over a net.Conn, and otherwise one that the handshake
+// will name.
+func (s *pathSet) start(c *core) {
+	p := newPath(c, route{}, PathActive)
+	*s = pathSet{core: c, all: []*path{p}, primary: p, current: p}
+}
+
+func (s *pathSet) establish() {
+	s.silence = silence{}
+	for _, p := range s.all {
+		p.rtt.backoffs = 0
+		p.scheduleHeartbeat()
+	}
+}
+
+func (s *pathSet) find(addr netip.Addr) *path {
+	for _, p := range s.all {
+		if p.route.remote.Addr() == addr {
+			return p
+		}
+	}
+	return nil
+}
+
+// confirmedOr returns the route for a reply to a packet: back the way it came, unless nothing may
+// be sent there yet (RFC 9260 §5.4, §6.4).
+func (s *pathSet) confirmedOr(from route) route {
+	if p := s.find(from.remote.Addr()); p != nil && p.state != PathUnconfirmed {
+		return from
+	}
+	return s.current.route
+}
+
+// choose picks the path for data: the primary if it works, else the present one, else the best.
+func (s *pathSet) choose() {
+	best := s.primary
+	if best.state != PathActive {
+		if slices.Contains(s.all, s.current) {
+			best = s.current
+		}
+		for _, p := range s.all {
+			if p.betterThan(best) {
+				best = p
+			}
+		}
+	}
+	if best != s.current {
+		s.current = best
+		s.core.sender.unblock()
+	}
+}
+
+func (p *path) betterThan(other *path) bool {
+	switch {
+	case p.state == PathUnconfirmed || other.state == PathUnconfirmed:
+		return p.state != PathUnconfirmed
+	case p.state != other.state:
+		return p.state < other.state
+	case p.errors != other.errors:
+		return p.errors < other.errors
+	}
+	// With every path down, take turns (RFC 7829 §4.1).
+	return p.state == PathInactive && p.lastSent < other.lastSent
+}
+
+// tryNext moves a handshake on to the next address that the user gave.
+func (s *pathSet) tryNext() {
+	if s.core.addresses != nil {
+		s.core.addresses.tryNextSource(s.current)
+	}
+	at := slices.Index(s.all, s.current)
+	for i := range s.all {
+		if p := s.all[(at+1+i)%len(s.all)]; p.state != PathUnconfirmed {
+			s.current = p
+			return
+		}
+	}
+}
+
+func (s *pathSet) heard() { s.silence = silence{} }
+
+func (s *pathSet) unanswered() {
+	if c := s.core; s.silence.exceeds(c.settings.maxRetransmits, c.now) {
+		c.end(fmt.Errorf("%w: no answer to %d tries in %v", ErrPeerUnreachable,
+			s.silence.timeouts, c.now.since(s.silence.since).Round(time.Second)))
+	}
+}
+
+func (s *pathSet) timeout() {
+	c := s.core
+	for _, p := range s.all {
+		if c.state.up() && p.retransmitAt.due(c.now) {
+			c.sender.onRetransmissionTimeout(p)
+		}
+		if c.state.up() {
+			p.loss.timeout()
+		}
+		if c.state.up() && p.heartbeat.dueAt.due(c.now) {
+			p.onHeartbeatTimer()
+		}
+	}
+}
+
+// setPrimary reports whether the address is one of the peer's.
+func (s *pathSet) setPrimary(addr netip.Addr) bool {
+	p := s.find(addr)
+	if p != nil {
+		s.primary = p
+		s.choose()
+	}
+	return p != nil
+}

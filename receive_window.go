@@ -1,0 +1,115 @@
+package sctp
+
+import (
+	"cmp"
+	"time"
+)
+
+const (
+	// windowHeadroom is the window as a multiple of what arrives in a round trip: enough for a
+	// sender to double its rate, and to go on while a loss is repaired.
+	windowHeadroom = 4
+	// unmeasuredRTT stands in until the path has been measured.
+	unmeasuredRTT = 100 * time.Millisecond
+)
+
+// receiveWindow sizes the receive buffer, and keeps what the peer has been told of it.
+type receiveWindow struct {
+	limit int
+	// offered is what is left of the last advertised window. promised is the same in the peer's
+	// reckoning, which knows only payload: it must be honoured although overhead has used it up.
+	offered, promised int
+
+	roundStart instant
+	roundBytes int
+}
+
+func (s *settings) initialWindow() int {
+	return min(cmp.Or(s.receiveBuffer, initialReceiveBuffer), s.reassemblySize)
+}
+
+// used is all the memory that received data takes.
+func (r *receiver) used() int {
+	return r.reassembly.Ready() + r.reassembly.Waiting() + r.reassembly.Partial() + r.deferred.heldCost
+}
+
+// incomplete is the data that only more data from the peer can make readable.
+func (r *receiver) incomplete() int {
+	if r.received.HasGaps() {
+		return r.reassembly.Partial()
+	}
+	return r.used() - r.reassembly.Ready()
+}
+
+// occupied is what counts against the window. Incomplete messages count only up to a share of it,
+// so that they can always be finished: the window stretches, as far as the reassembly limit.
+func (r *receiver) occupied() int {
+	limit := r.window.limit
+	share := max(min(limit/2, limit-2*minWindow), 0)
+	return r.used() - max(min(r.incomplete(), r.core.settings.reassemblySize)-share, 0)
+}
+
+func (r *receiver) free() int { return max(r.window.limit-r.occupied(), 0) }
+
+// hasRoomFor decides whether to take a new TSN (RFC 9260 §6.2).
+func (r *receiver) hasRoomFor(t tsn, size int) bool {
+	limit, occupied := r.window.limit, r.occupied()
+	fillsGap := t.Before(r.received.Highest())
+	switch {
+	case occupied < limit:
+		return true
+	case occupied < limit+limit/4 && (fillsGap || size <= r.window.promised):
+		return true
+	}
+	// Whatever waits behind the first gap, the chunk that fills it must get in. The reader then
+	// has something to read, and frees the rest.
+	return fillsGap && t == r.received.Cumulative()+1 && r.reassembly.Ready() < limit/2
+}
+
+// overLimit reports whether the peer has sent more that cannot be read than the limit allows.
+func (r *receiver) overLimit() bool {
+	ceiling := r.core.settings.reassemblySize
+	unreadable := r.used() - r.reassembly.Ready()
+	if r.received.HasGaps() {
+		return unreadable > ceiling+r.window.limit
+	}
+	// A message of just the limit must pass, with the overhead of its shorter fragments.
+	return unreadable > ceiling+min(ceiling/16, r.window.limit/8)
+}
+
+// onArrival grows the window to fit the path, while the reader keeps up.
+func (r *receiver) onArrival(size, cost int) {
+	w, c := &r.window, r.core
+	w.offered -= cost
+	w.promised -= size
+	if c.settings.receiveBuffer != 0 {
+		return
+	}
+	w.roundBytes += cost
+	round := unmeasuredRTT
+	if rtt := &c.paths.current.rtt; rtt.measured {
+		round = max(rtt.smoothed, time.Millisecond)
+	}
+	if elapsed := c.now.since(w.roundStart); elapsed >= round {
+		if r.reassembly.Ready() < w.limit/4 {
+			need := windowHeadroom * int64(w.roundBytes) * round.Microseconds() / elapsed.Microseconds()
+			w.limit = max(w.limit, int(min(need, largestReceiveBuffer, int64(c.settings.reassemblySize))))
+		}
+		w.roundStart, w.roundBytes = c.now, 0
+	}
+}
+
+// afterRead announces room unasked, once there is enough to be worth a packet (RFC 9260 §6.2).
+func (r *receiver) afterRead() {
+	w := &r.window
+	if w.offered >= w.limit/2 || !r.core.state.up() {
+		return
+	}
+	worthwhile := w.limit / 4
+	if w.offered < minWindow {
+		worthwhile = min(worthwhile, r.core.agreed.maxPacket)
+	}
+	if r.free()-max(w.offered, 0) >= worthwhile {
+		r.acks.due, r.core.wantsToSend = true, true
+	}
+}

@@ -1,0 +1,268 @@
+package sctp
+
+import (
+	"math"
+
+	"github.com/sctp/sctp/queue"
+)
+
+// minFragment is the least that is worth a chunk header, when filling the end of a packet.
+const minFragment = 128
+
+// packetFill is the progress of putting data into one packet.
+type packetFill struct {
+	draft
+	path *path
+	run  transmission
+	// lastChunk is where the last DATA chunk starts, or zero before the first.
+	lastChunk int
+	// guard is the answer that has been put ahead of the data, if any.
+	guard *reconfigParam
+}
+
+// appendData adds retransmissions and then new data, as far as the windows and the pacer allow
+// (RFC 9260 §6.1).
+func (s *sender) appendData(d draft, p *path) {
+	if !s.hasWork() {
+		if s.blocked = false; p.inFlight < p.congestion.Window() {
+			p.congestion.AppLimited(p.inFlight)
+		}
+		return
+	}
+	open := s.mayTransmit(p)
+	if s.blocked = !open; !open && s.freePass <= 0 {
+		return
+	}
+
+	fill := packetFill{draft: d, path: p}
+	if s.appendLost(&fill) && open {
+		s.appendNew(&fill)
+	}
+	if fill.lastChunk == 0 {
+		return
+	}
+	fill.endRun()
+	s.core.trimLater()
+	// Nothing follows that would draw an acknowledgment, so ask for one (RFC 9260 §3.3.1).
+	if !s.hasWork() || s.blocked || fill.run.resent || p.inFlight >= p.congestion.Window() {
+		d.bytes[fill.lastChunk+1] |= flagAckNow
+	}
+}
+
+func (s *sender) mayTransmit(p *path) bool {
+	if p.inFlight >= p.congestion.Window() {
+		return false
+	}
+	s.wakeAt = p.pacer.readyAt(s.core.now)
+	return s.wakeAt == 0
+}
+
+// appendLost reports whether it has left nothing to retransmit.
+func (s *sender) appendLost(fill *packetFill) bool {
+	for ; s.lost.Len() > 0; s.lost.Pop() {
+		t := *s.lost.At(0)
+		c := s.chunk(t)
+		if c == nil || c.state != chunkLost || s.abandonIfSpent(c) {
+			continue
+		}
+		// A chunk cut before its guard was needed goes without it, rather than not at all.
+		guard := s.guardFor(c.message.Meta.stream)
+		if c.wireSize()+guardSize(guard) > s.core.agreed.chunkRoom() {
+			guard = nil
+		}
+		if fill.roomBehind(guard) < c.wireSize() {
+			return false
+		}
+		s.noteResend(t, c)
+		s.put(fill, t, c, guard)
+		s.freePass = max(s.freePass-max(c.wireSize(), 1), 0)
+		s.core.stats.ChunksRetransmitted++
+		s.core.stats.BytesRetransmitted += uint64(c.length)
+	}
+	s.freePass = 0
+	return true
+}
+
+func (s *sender) appendNew(fill *packetFill) {
+	header := s.core.agreed.dataHeaderSize()
+	for fill.room() > header {
+		st, m := s.nextMessage()
+		if m == nil {
+			return
+		}
+		guard := s.guardFor(st)
+		size, ok := s.fragmentSize(m, fill.roomBehind(guard)-header, s.core.agreed.chunkRoom()-guardSize(guard)-header)
+		if !ok || !s.peerTakes(size, fill.path) {
+			return
+		}
+		if m.Meta.sent == 0 {
+			st.out.number(m)
+		}
+		s.chunks.Push(sentChunk{
+			message: m, offset: m.Meta.sent, length: uint16(size), fsn: m.Meta.nextFSN, header: uint8(header),
+		})
+		s.put(fill, s.next, s.chunks.At(s.chunks.Len()-1), guard)
+		s.next++
+		s.outstanding += queue.Cost(size)
+		m.Meta.sent += int32(size)
+		m.Meta.nextFSN++
+		m.Meta.chunks++
+		s.afterFragment(st, m, size)
+	}
+}
+
+func (s *sender) afterFragment(st *Stream, m *message, size int) {
+	whole := int(m.Meta.sent) == len(m.Data)
+	switch {
+	case s.core.agreed.interleaved:
+		s.scheduler.Charge(&st.out.flow, queue.Cost(size))
+	case whole:
+		s.scheduler.Charge(&st.out.flow, queue.Cost(len(m.Data)))
+	default:
+		s.unfinished = st
+	}
+	if whole {
+		s.core.stats.MessagesSent++
+		s.dequeue(st)
+	}
+}
+
+// nextMessage returns the message whose turn it is, passing over those that may not start.
+func (s *sender) nextMessage() (*Stream, *message) {
+	for {
+		st := s.unfinished
+		if st == nil {
+			flow := s.scheduler.Next()
+			if flow == nil {
+				return nil, nil
+			}
+			st = flow.Owner
+		}
+		switch m := st.out.queue.Front(); {
+		case s.expired(m):
+			s.abandon(m)
+		case m.Meta.sent > 0:
+			return st, m
+		case s.paused() || s.core.asker.holds(st):
+			s.park(st, &s.held)
+		case s.needsAdmission(m) && !s.admit(st, m, s.crowded.Len() == 0):
+			s.park(st, &s.crowded)
+		default:
+			if !st.out.started {
+				st.out.guard = s.core.answerer.unconfirmedAnswer(st)
+			}
+			return st, m
+		}
+	}
+}
+
+func (s *sender) needsAdmission(m *message) bool {
+	agreed := &s.core.agreed
+	return agreed.interleaved && !m.Meta.admitted && len(m.Data) > agreed.chunkRoom()-iDataHeaderSize
+}
+
+// fragmentSize returns how much of a message to send, given the room for payload in this packet and
+// in an empty one. A message that fits a packet is never cut.
+func (s *sender) fragmentSize(m *message, room, most int) (size int, ok bool) {
+	// The peer can take no chunk that exceeds its whole window (RFC 9260 §6.9).
+	most = min(most, max(s.largestPeerWindow, minWindow)&^3)
+	room = min(room, most)
+	rest := len(m.Data) - int(m.Meta.sent)
+	if rest <= room {
+		return rest, true
+	}
+	return room, len(m.Data) > most && room >= minFragment
+}
+
+// peerTakes applies the peer's window. Into a closed one goes a single probe, after an RTO
+// (RFC 9260 §6.1 A).
+func (s *sender) peerTakes(size int, p *path) bool {
+	now := s.core.now
+	switch {
+	case s.chunks.Len() >= maxOutstandingTSNs:
+	case queue.Cost(size) <= s.peerRoom():
+		s.windowProbeAt = 0
+		return true
+	case s.chunks.Len() > 0:
+	case s.windowProbeAt.due(now):
+		s.windowProbeAt, s.probingWindow = 0, true
+		return true
+	default:
+		s.windowProbeAt = s.windowProbeAt.or(now.add(p.rto()))
+		s.wakeAt = s.windowProbeAt
+	}
+	s.blocked = true
+	if p.inFlight < p.congestion.Window() {
+		p.congestion.AppLimited(p.inFlight)
+	}
+	return false
+}
+
+// guardFor returns the answer that must reach the peer before this stream's data does, if any.
+func (s *sender) guardFor(st *Stream) *reconfigParam {
+	if guard := s.core.answerer.tsnGuard; guard != nil {
+		return guard
+	}
+	return st.out.guard
+}
+
+func guardSize(guard *reconfigParam) int {
+	if guard == nil {
+		return 0
+	}
+	return tlvHeaderSize + guard.size()
+}
+
+// roomBehind returns the room for a chunk that needs a guard ahead of it. No control chunk may
+// follow DATA (RFC 9260 §6.10), so a new guard needs a new packet.
+func (f *packetFill) roomBehind(guard *reconfigParam) int {
+	switch {
+	case guard == nil || (f.guard != nil && f.guard.seq == guard.seq):
+		return f.room()
+	case f.lastChunk != 0:
+		return 0
+	}
+	return f.room() - guardSize(guard)
+}
+
+// put writes a chunk, and records that it is in flight.
+func (s *sender) put(f *packetFill, t tsn, c *sentChunk, guard *reconfigParam) {
+	if guard != nil && f.lastChunk == 0 {
+		f.bytes, f.guard = appendReconfig(f.bytes, *guard), guard
+	}
+	m := c.message
+	end := int(c.offset) + int(c.length)
+	data := dataChunk{
+		payload: m.Data[c.offset:end], tsn: t, mid: m.Meta.mid, fsn: c.fsn, ppi: m.Meta.ppi,
+		stream: m.Meta.stream.id, interleaved: s.core.agreed.interleaved,
+	}
+	if c.offset == 0 {
+		data.flags |= flagBegins
+	}
+	if end == len(m.Data) {
+		data.flags |= flagEnds
+	}
+	if m.Meta.unordered {
+		data.flags |= flagUnordered
+	}
+	f.lastChunk = len(f.bytes)
+	f.bytes = data.append(f.bytes)
+
+	resent := c.sends > 0
+	if f.run.count > 0 && (t != f.run.first+tsn(f.run.count) || resent != f.run.resent) {
+		f.endRun()
+	}
+	if f.run.count == 0 {
+		f.run.first, f.run.resent = t, resent
+	}
+	f.run.count++
+	f.run.bytes += int32(c.wireSize())
+	c.state, c.path, c.serial = chunkInFlight, f.path, f.path.loss.nextSerial()
+	c.sends = min(c.sends, math.MaxUint16-1) + 1
+	s.core.stats.ChunksSent++
+}
+
+func (f *packetFill) endRun() {
+	f.path.loss.sent(f.run)
+	f.run.count, f.run.bytes = 0, 0
+}

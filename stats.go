@@ -1,0 +1,76 @@
+package sctp
+
+import "time"
+
+// Stats is a snapshot of an association. Times and the congestion window are those of the path
+// that carries data now. Sizes are in bytes.
+type Stats struct {
+	SRTT, MinRTT, RTO time.Duration
+
+	CongestionWindow int
+	// BytesInFlight is what has been sent, and is neither acknowledged nor taken for lost.
+	BytesInFlight int
+	// PeerWindow is how much more the peer can take; ReceiveWindow is how much more we can.
+	PeerWindow, ReceiveWindow int
+	// ReceiveBuffer is what ReceiveWindow returns to when everything has been read.
+	ReceiveBuffer int
+	// BufferedAmount is what has been written, and is neither acknowledged nor abandoned.
+	BufferedAmount int
+
+	OutgoingStreams, IncomingStreams int
+
+	// The packet and byte counts are of whole SCTP packets.
+	PacketsSent, PacketsReceived uint64
+	BytesSent, BytesReceived     uint64
+
+	// MessagesSent counts messages sent whole at least once, and MessagesReceived those read.
+	MessagesSent, MessagesReceived uint64
+	// MessagesAbandoned counts those that partial reliability gave up on.
+	MessagesAbandoned uint64
+
+	// ChunksSent counts DATA and I-DATA chunks, retransmissions included.
+	ChunksSent, ChunksRetransmitted uint64
+	BytesRetransmitted              uint64
+	// SpuriousRetransmissions counts those that the peer reported as duplicates.
+	SpuriousRetransmissions uint64
+	// Timeouts counts expiries of the retransmission timer.
+	Timeouts uint64
+
+	Drops DropStats
+}
+
+// DropStats counts what was thrown away, by cause.
+type DropStats struct {
+	// Checksum counts packets with a wrong checksum.
+	Checksum uint64
+	// Malformed counts packets and chunks that do not parse, or whose values cannot be right.
+	Malformed uint64
+	// Foreign counts packets with another association's tag, ports, address or cookie.
+	Foreign uint64
+	// Unexpected counts chunks that are unknown, or mean nothing in the present state.
+	Unexpected uint64
+	// Unauthenticated counts chunks that lacked a valid AUTH chunk (RFC 4895).
+	Unauthenticated uint64
+	// Duplicate counts data chunks that had arrived before.
+	Duplicate uint64
+	// NoRoom counts data chunks beyond the receive window.
+	NoRoom uint64
+	// Replies counts control chunks of ours that were not sent because too many were waiting.
+	Replies uint64
+	// Events counts events that were lost because the handler was too far behind.
+	Events uint64
+}
+
+func (c *core) snapshot() Stats {
+	stats, p := c.stats, c.paths.current
+	stats.SRTT, stats.MinRTT, stats.RTO = p.rtt.smoothed, p.rtt.min, p.rto()
+	stats.CongestionWindow = p.congestion.Window()
+	for _, p := range c.paths.all {
+		stats.BytesInFlight += p.inFlight
+	}
+	stats.PeerWindow = c.sender.peerRoom()
+	stats.ReceiveWindow, stats.ReceiveBuffer = c.receiver.free(), c.receiver.window.limit
+	stats.BufferedAmount = c.sender.buffered
+	stats.OutgoingStreams, stats.IncomingStreams = c.streams.outCount, c.streams.inCount
+	return stats
+}

@@ -1,0 +1,69 @@
+package sctp
+
+import (
+	"io"
+
+	"github.com/sctp/sctp/queue"
+)
+
+// Read is [Stream.ReadSCTP] without the payload protocol identifier.
+func (s *Stream) Read(p []byte) (int, error) {
+	n, _, err := s.ReadSCTP(p)
+	return n, err
+}
+
+// ReadSCTP waits for one whole message and copies it to payload. If that is too small, it returns
+// the size needed and io.ErrShortBuffer, and the message stays to be read.
+//
+// After the last message it returns io.EOF if the peer closed the stream or shut down gracefully,
+// and otherwise why the association ended.
+func (s *Stream) ReadSCTP(payload []byte) (int, PayloadProtocolIdentifier, error) {
+	a := s.association
+	a.mu.Lock()
+	m, err := s.awaitMessage()
+	if err != nil {
+		a.mu.Unlock()
+		return 0, PayloadTypeUnknown, err
+	}
+	size, ppi := m.Size(), PayloadProtocolIdentifier(m.Label())
+	if size > len(payload) {
+		a.mu.Unlock()
+		return size, ppi, io.ErrShortBuffer
+	}
+	a.core.receiver.take(s)
+	a.flushSoon()
+	a.mu.Unlock()
+	m.MoveTo(payload)
+	return size, ppi, nil
+}
+
+func (s *Stream) awaitMessage() (queue.Message, error) {
+	for {
+		m, ok := s.in.inbox.Peek()
+		switch {
+		case ok:
+			return m, nil
+		case s.in.discarding:
+			return m, ErrStreamClosed
+		case s.in.reset:
+			return m, io.EOF
+		case s.ended != nil:
+			return m, s.ended
+		case !s.reading.wait(s.association):
+			return m, ErrReadDeadlineExceeded
+		}
+	}
+}
+
+// CloseRead throws away the stream's unread messages and all that come later, so that they do not
+// fill the receive window that all streams share. Reads then fail with [ErrStreamClosed]. The peer
+// is not told.
+func (s *Stream) CloseRead() error {
+	a := s.association
+	a.lock()
+	defer a.unlock()
+	s.in.discarding = true
+	a.core.streams.onReadable(s)
+	s.wake()
+	return nil
+}
