@@ -91,8 +91,9 @@ func (l *Life) String() string {
 // stream is an id. Each direction moves on to the next life at its own reset, so
 // one may lag a life behind the other.
 type stream struct {
-	previous, latest *Life
-	current          [2]*Life
+	latest   *Life
+	previous *Life // if it had not closed when the latest began
+	current  [2]*Life
 	// boundary is, for each direction, the last TSN that a reset has put in an earlier life.
 	boundary [2]int64
 }
@@ -132,13 +133,16 @@ func (a *Association) markTroubled(life *Life) {
 // unless its own reset is under way.
 func (a *Association) advance(s *stream, from Side) {
 	if old := s.current[from]; old == s.latest {
-		s.previous, s.latest = old, a.newLife(old.ID, old.Generation+1)
-		s.current[from.Other()] = s.latest
-		if old.Halves[from.Other()].pending != nil {
-			s.current[from.Other()] = old
+		if s.previous != nil {
+			a.quotas.streams.give(1)
 		}
-		if old.Closed().Known { // all its data has come
-			s.previous = nil
+		s.previous, s.latest = nil, a.newLife(old.ID, old.Generation+1)
+		s.current[from.Other()] = s.latest
+		if !old.Closed().Known && a.quotas.streams.take(1) {
+			s.previous = old
+			if old.Halves[from.Other()].pending != nil {
+				s.current[from.Other()] = old
+			}
 		}
 	}
 	s.current[from] = s.latest
