@@ -52,6 +52,23 @@ func identifyPeer(init *initChunk) peerStack {
 		bytes.HasPrefix(init.extensions, []byte{byte(chunkReconfig), byte(chunkForwardTSN)}) &&
 		(init.cookie == nil || len(init.cookie) == pionCookieSize):
 		return peerPion
+	case init.cookie == nil:
+		return identifyBrowser(init)
+	}
+	return peerUnknown
+}
+
+// identifyBrowser knows browsers by their INIT, for SNAP and for a collision in which their cookie
+// never arrives.
+func identifyBrowser(init *initChunk) peerStack {
+	const chromiumWindow, firefoxWindow, firefoxStreams = 5 << 20, 16 << 20, 2048
+	lists := func(kinds ...byte) bool { return init.forwardTSN && bytes.HasPrefix(init.extensions, kinds) }
+	switch {
+	case lists(byte(chunkReconfig), byte(chunkForwardTSN)) && init.inStreams == maxStreams &&
+		(init.window == chromiumWindow || init.window == firefoxWindow):
+		return peerDcSCTP
+	case lists(byte(chunkForwardTSN), byte(chunkIForwardTSN), byte(chunkReconfig)) && init.inStreams == firefoxStreams:
+		return peerUsrsctp
 	}
 	return peerUnknown
 }
@@ -68,8 +85,8 @@ func (s *settings) offer(random entropy) initChunk {
 			init.extensions = append(init.extensions, byte(kind))
 		}
 	}
+	list(init.forwardTSN, chunkForwardTSN) // first, so that no window makes us look like dcSCTP
 	list(!s.hooks.NoReconfig, chunkReconfig)
-	list(init.forwardTSN, chunkForwardTSN)
 	list(s.interleaving, chunkIData)
 	list(s.interleaving && init.forwardTSN, chunkIForwardTSN)
 	if s.acceptZeroChecksum {

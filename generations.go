@@ -172,6 +172,7 @@ func (t *streamTable) resetInbound(id streamID) {
 	}
 	st := t.receiving(id)
 	t.renumberInbound(st)
+	t.core.asker.openings.finish(t.core, st)
 	st.in.awaited.resolve(nil)
 	st.in.awaited = nil
 	if mode == ResetModeRenumber && !st.out.closed() {

@@ -93,6 +93,9 @@ func (r *receiver) deliver(data *dataChunk, noneBefore bool) {
 		r.onStale(st, data)
 		return
 	}
+	if st.opening != phaseOpen && fragment.Begins {
+		c.asker.openings.onMessage(c, st, data.ppi)
+	}
 	_, hadMessage := st.in.inbox.Peek()
 	r.reassembly.Add(&st.in.inbox, &fragment, noneBefore)
 	if !hadMessage {

@@ -44,6 +44,7 @@ type asker struct {
 	waiting queue.Ring[*request]
 	// lastKind lets the two take turns.
 	lastKind paramType
+	openings openings
 
 	// givenUp is the last request that was never answered. The peer may not have counted it.
 	givenUp *request
@@ -66,7 +67,10 @@ type promise struct {
 	deadline instant
 }
 
-func (a *asker) busy() bool       { return a.current != nil || a.ready.Len() > 0 || a.waiting.Len() > 0 }
+func (a *asker) busy() bool {
+	return a.current != nil || a.ready.Len() > 0 || a.waiting.Len() > 0 || a.openings.held > 0
+}
+
 func (a *asker) backlogged() bool { return a.waiting.Len() >= maxWaitingRequests }
 
 func (a *asker) wantsToSend() bool {
@@ -165,7 +169,7 @@ func (a *asker) onAcked() {
 }
 
 func (a *asker) deadline() instant {
-	at := a.retryAt.or(a.settleAt)
+	at := a.retryAt.or(a.settleAt).or(a.openings.deadline())
 	for _, p := range a.promised {
 		at = at.or(p.deadline)
 	}
@@ -174,6 +178,7 @@ func (a *asker) deadline() instant {
 
 func (a *asker) timeout() {
 	c, r := a.core, a.current
+	a.openings.timeout(c)
 	a.promised = slices.DeleteFunc(a.promised, func(p promise) bool {
 		if p.deadline.due(c.now) {
 			a.breakPromise(p.request)
@@ -289,5 +294,6 @@ func (a *asker) failAll(err error) {
 func (a *asker) trim() {
 	a.ready.Trim()
 	a.waiting.Trim()
+	a.openings.trim()
 	a.core.answerer.queue.Trim()
 }

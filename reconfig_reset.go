@@ -54,7 +54,7 @@ func (a *asker) close(st *Stream) error {
 }
 
 func (a *asker) onMarkReached(st *Stream, mark *resetMark) {
-	if mark.reached {
+	if mark.reached || a.openings.holds(a.core, st) {
 		return
 	}
 	mark.reached, a.core.wantsToSend = true, true

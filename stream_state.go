@@ -18,6 +18,9 @@ type streamState struct {
 	id streamID
 	// offered says that the stream has been put up for AcceptStream, and claimed that the user has it.
 	offered, claimed, noticed bool
+
+	opening        openingPhase
+	heldForOpening bool
 }
 
 type inboundHalf struct {

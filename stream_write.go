@@ -40,6 +40,8 @@ func (s *Stream) WriteSCTP(payload []byte, ppi PayloadProtocolIdentifier) (int, 
 	}
 	if ppi != PayloadTypeWebRTCDCEP {
 		s.applyReliability(m)
+	} else {
+		a.core.asker.openings.onWrite(&a.core, s, m)
 	}
 	a.core.sender.enqueue(s, m)
 	a.flushSoon()
