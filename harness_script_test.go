@@ -1,0 +1,247 @@
+package sctp
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+const (
+	peerTag    tag = 0x7e577e57
+	peerWindow     = 1 << 20
+	// scriptRTT is how long the scripted peer takes to answer in the handshake.
+	scriptRTT = 20 * time.Millisecond
+)
+
+// script plays the peer of one node.
+type script struct {
+	*node
+	// peer is our INIT or INIT ACK, to be changed before the handshake. offered is the node's.
+	peer, offered initChunk
+	header        packetHeader // of the packets that we inject
+	from          route
+	// last is the packet that held the chunk that expect returned.
+	last sentPacket
+}
+
+// newScript returns a node before its handshake, and a peer that offers all that WebRTC uses.
+func newScript(t testing.TB, options ...ClientOption) *script {
+	t.Helper()
+	return &script{
+		node:   newNode(t, 1, append([]ClientOption{firstTSN(ourTSN)}, options...)...),
+		header: packetHeader{source: defaultPort, destination: defaultPort},
+		peer: initChunk{
+			tag: peerTag, window: peerWindow, outStreams: 100, inStreams: 100, tsn: peerTSN,
+			forwardTSN: true, cookie: []byte("a cookie"),
+			extensions: []byte{byte(chunkReconfig), byte(chunkForwardTSN), byte(chunkIData), byte(chunkIForwardTSN)},
+		},
+	}
+}
+
+// established is newScript and connect.
+func established(t testing.TB, options ...ClientOption) *script {
+	t.Helper()
+	return newScript(t, options...).connect()
+}
+
+// connect runs the handshake with the node as the client.
+func (s *script) connect() *script {
+	s.t.Helper()
+	s.sendsInit()
+	s.advance(scriptRTT)
+	s.send(s.peer.append(nil, chunkInitAck))
+	s.expect(chunkCookieEcho)
+	s.advance(scriptRTT)
+	s.send(newChunk(chunkCookieAck, 0, nil))
+	require.Equal(s.t, stateEstablished, s.state)
+	return s
+}
+
+// serve runs the handshake with the node as the server.
+func (s *script) serve() *script {
+	s.t.Helper()
+	echo := s.answersInit()
+	s.advance(scriptRTT)
+	s.send(echo)
+	s.expect(chunkCookieAck)
+	require.Equal(s.t, stateEstablished, s.state)
+	return s
+}
+
+// sendsInit has the node start a handshake.
+func (s *script) sendsInit() {
+	s.t.Helper()
+	s.handshake.connect()
+	require.True(s.t, s.offered.parse(s.expect(chunkInit)))
+	s.header.tag = s.offered.tag
+}
+
+// initChunk returns the peer's INIT.
+func (s *script) initChunk() []byte {
+	init := s.peer
+	init.cookie = nil
+	return init.append(nil, chunkInit)
+}
+
+// answersInit sends the peer's INIT, expects an INIT ACK, takes on its tag, and returns the COOKIE ECHO.
+func (s *script) answersInit() []byte {
+	s.t.Helper()
+	s.sendTagged(0, s.initChunk())
+	require.True(s.t, s.offered.parse(s.expect(chunkInitAck)))
+	require.Equal(s.t, s.peer.tag, s.last.tag)
+	s.header.tag = s.offered.tag
+	return newChunk(chunkCookieEcho, 0, s.offered.cookie)
+}
+
+func (s *script) packet(t tag, chunks ...[]byte) []byte {
+	header := s.header
+	header.tag = t
+	packet := append(header.append(nil), slices.Concat(chunks...)...)
+	s.settings.checksum.seal(packet)
+	return packet
+}
+
+// send injects one packet of these chunks.
+func (s *script) send(chunks ...[]byte) { s.sendTagged(s.header.tag, chunks...) }
+
+func (s *script) sendTagged(t tag, chunks ...[]byte) { s.inject(s.packet(t, chunks...), s.from) }
+
+// next returns the next chunk that the node has sent, or nil.
+func (s *script) next() chunk {
+	if s.flush(); len(s.outgoing) == 0 {
+		return nil
+	}
+	first := &s.outgoing[0]
+	s.last, s.last.chunks = *first, splitChunks(first.raw)
+	c := first.chunks[0]
+	if first.chunks = first.chunks[1:]; len(first.chunks) == 0 {
+		s.outgoing = s.outgoing[1:]
+	}
+	return c
+}
+
+// expect requires that the next chunk is of this kind. It passes over SACK and AUTH chunks.
+func (s *script) expect(kind chunkType) chunk {
+	s.t.Helper()
+	for {
+		c := s.next()
+		require.NotNil(s.t, c, "no chunk of type %d was sent; the association's error is %v", kind, s.err)
+		if c.kind() == kind {
+			return c
+		}
+		require.Contains(s.t, []chunkType{chunkSack, chunkAuth}, c.kind(), "wanted type %d, got %.64x", kind, c)
+	}
+}
+
+// expectNothing requires that the node has sent nothing more, except chunks of these kinds.
+func (s *script) expectNothing(except ...chunkType) {
+	s.t.Helper()
+	for c := s.next(); c != nil; c = s.next() {
+		require.Contains(s.t, except, c.kind(), "unexpected chunk %.64x", c)
+	}
+}
+
+// expectCause requires an ABORT or ERROR chunk with this cause, and returns its information.
+func (s *script) expectCause(kind chunkType, code causeCode) []byte {
+	s.t.Helper()
+	c := s.expect(kind)
+	found, ok := findCause(c, code)
+	require.True(s.t, ok, "no cause %q in %x", code, c)
+	return found.info
+}
+
+// expectData returns the next chunk, which must be DATA or I-DATA as agreed.
+func (s *script) expectData() (data dataChunk) {
+	s.t.Helper()
+	kind := chunkData
+	if s.agreed.interleaved {
+		kind = chunkIData
+	}
+	require.True(s.t, data.parse(s.expect(kind)))
+	return data
+}
+
+// expectMessage requires a whole message in the next chunk.
+func (s *script) expectMessage(id streamID, number mid, text string) dataChunk {
+	s.t.Helper()
+	data := s.expectData()
+	require.Equal(s.t, text, string(data.payload))
+	require.Equal(s.t, id, data.stream)
+	require.Equal(s.t, number, data.mid, "the number of %q", text)
+	return data
+}
+
+// gapBlock is a SACK's first and last offset from the cumulative TSN.
+type gapBlock [2]int
+
+type sackReport struct {
+	cumulative tsn
+	window     uint32
+	gaps       []gapBlock
+	duplicates []tsn
+}
+
+func (s *script) expectSack() sackReport {
+	s.t.Helper()
+	var sack sackChunk
+	require.True(s.t, sack.parse(s.expect(chunkSack)))
+	return reportOf(sack)
+}
+
+func reportOf(sack sackChunk) sackReport {
+	report := sackReport{cumulative: sack.cumulative, window: sack.window}
+	for i := range sack.gapCount() {
+		first, last := sack.gap(i)
+		report.gaps = append(report.gaps, gapBlock{first, last})
+	}
+	for i := range sack.duplicateCount() {
+		report.duplicates = append(report.duplicates, sack.duplicate(i))
+	}
+	return report
+}
+
+func (r sackReport) chunk() []byte {
+	b := be.AppendUint32(be.AppendUint32(nil, uint32(r.cumulative)), r.window)
+	b = be.AppendUint16(be.AppendUint16(b, uint16(len(r.gaps))), uint16(len(r.duplicates)))
+	for _, gap := range r.gaps {
+		b = be.AppendUint16(be.AppendUint16(b, uint16(gap[0])), uint16(gap[1]))
+	}
+	for _, t := range r.duplicates {
+		b = be.AppendUint32(b, uint32(t))
+	}
+	return newChunk(chunkSack, 0, b)
+}
+
+func sackOf(cumulative tsn, gaps ...gapBlock) []byte {
+	return sackReport{cumulative: cumulative, window: peerWindow, gaps: gaps}.chunk()
+}
+
+// ackAll acknowledges all that the node has sent.
+func (s *script) ackAll() { s.send(sackOf(s.sender.next - 1)) }
+
+// data returns a chunk with a whole, ordered message, in the agreed format.
+func (s *script) data(t tsn, id streamID, number mid, text string) []byte {
+	return s.fragment(dataChunk{tsn: t, stream: id, mid: number, flags: flagBegins | flagEnds}, text)
+}
+
+func (s *script) fragment(data dataChunk, text string) []byte {
+	data.payload, data.interleaved, data.ppi = []byte(text), s.agreed.interleaved, PayloadTypeWebRTCBinary
+	return data.append(nil)
+}
+
+// forward returns a FORWARD-TSN or I-FORWARD-TSN, as agreed.
+func (s *script) forward(through tsn, skipped ...skippedMessage) []byte {
+	return (&forwardChunk{through, skipped, s.agreed.interleaved}).append(nil)
+}
+
+func (s *script) expectForward() (forward forwardChunk) {
+	s.t.Helper()
+	kind := chunkForwardTSN
+	if s.agreed.interleaved {
+		kind = chunkIForwardTSN
+	}
+	require.True(s.t, forward.parse(s.expect(kind)))
+	return forward
+}
