@@ -1,0 +1,2 @@
+// Package paths measures this library and pion/sctp on the same simulated links, in virtual time.
+package paths
