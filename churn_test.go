@@ -39,7 +39,10 @@ func TestChurnOn32IDsCompletesEveryRoundOnANastyLink(t *testing.T) {
 		for id := range uint16(32) {
 			rounds.Go(func() {
 				random := rand.New(rand.NewPCG(seed, uint64(id)))
-				for round := 0; round < 20 && echoRound(t, p.a, id, random); round++ {
+				for range 20 {
+					if !echoRound(t, p.a, id, random) {
+						return
+					}
 				}
 			})
 		}

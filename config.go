@@ -69,8 +69,8 @@ const (
 	largestSize = 1 << 29
 
 	defaultRTOInitial = time.Second
-	// defaultRTOMin is just above the 200 ms for which peers delay an acknowledgment.
-	defaultRTOMin = 250 * time.Millisecond
+	// defaultMinRTO is just above the 200 ms for which peers delay an acknowledgment.
+	defaultMinRTO = 250 * time.Millisecond
 
 	defaultHeartbeatInterval = 30 * time.Second
 	defaultCookieLife        = 60 * time.Second
@@ -145,7 +145,7 @@ func (s *settings) reconcile() error {
 	if s.reassemblySize != 0 && s.reassemblySize < s.receiveBuffer {
 		return optionError("WithMaxReassemblySize", "is below WithMaxReceiveBufferSize")
 	}
-	s.rtoMin = cmp.Or(s.rtoMin, defaultRTOMin)
+	s.rtoMin = cmp.Or(s.rtoMin, defaultMinRTO)
 	s.rtoInitial = cmp.Or(s.rtoInitial, defaultRTOInitial)
 	s.reassemblySize = cmp.Or(s.reassemblySize, max(largestReceiveBuffer, s.receiveBuffer))
 	s.congestion.MaxChunk = s.mtu&^3 - packetHeaderSize

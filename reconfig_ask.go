@@ -110,11 +110,12 @@ func (a *asker) enqueue(p reconfigParam) *request {
 // prepare returns the Outgoing Reset that is due, if any. Other requests go in a packet of their own.
 func (a *asker) prepare() *request {
 	for a.wantsToSend() {
-		if a.current == nil {
+		switch {
+		case a.current == nil:
 			a.begin()
-		} else if a.current.kind == paramOutgoingReset {
+		case a.current.kind == paramOutgoingReset:
 			return a.current
-		} else {
+		default:
 			c := a.core
 			c.sendControl(c.paths.current.route, appendReconfig(nil, a.current.reconfigParam))
 			a.sent()

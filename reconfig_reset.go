@@ -40,8 +40,8 @@ func (a *asker) mark(st *Stream, mark *resetMark) {
 // close queues the reset that ends a stream's outgoing half. After a refusal it tries again.
 func (a *asker) close(st *Stream) error {
 	c := a.core
-	switch {
-	case st.out.closing != nil || st.out.reset || st.ended != nil:
+	switch gone := st.ended != nil; {
+	case st.out.closing != nil || st.out.reset || gone:
 	case !c.agreed.reconfig: // §5.1.1
 		st.out.failure, c.notices.writable = errNoReconfig, true
 		return errNoReconfig

@@ -22,9 +22,6 @@ type Message struct{ head *Buffer[piece] }
 // Size returns the length of the payload.
 func (m Message) Size() int { return m.head.Meta.size }
 
-// Cost returns the sum of its fragments' costs.
-func (m Message) Cost() int { return m.head.Meta.cost }
-
 // Label returns the label of its first fragment.
 func (m Message) Label() uint32 { return m.head.Meta.label }
 
