@@ -1,0 +1,2 @@
+package webrtc
+import _ "github.com/pion/transport/v5/test"

@@ -1,0 +1,125 @@
+package rig
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+
+	"github.com/pion/ice/v4"
+
+	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/internal/netsim"
+)
+
+// Stack names what runs on the Go side.
+type Stack string
+
+// The stacks.
+const (
+	WebRTC Stack = "webrtc" // pion/webrtc, on whichever module is named github.com/pion/sctp
+	Direct Stack = "direct" // package datachannel, on pion/dtls and pion/ice
+)
+
+// Extensions are the optional parts of SCTP that an association offers or uses.
+type Extensions struct {
+	Interleaving bool // pion/webrtc always offers it
+	ZeroChecksum bool
+	SNAP         bool
+}
+
+// Config describes the Go side of a connection.
+type Config struct {
+	Stack      Stack
+	Offer      Extensions
+	DTLSServer bool
+	// Out and In, if set, carry the UDP packets to and from the browser.
+	Out, In *netsim.Link
+	// Tap, if set, sees the SCTP packets of the Direct stack.
+	Tap func(sctp.Direction, []byte)
+}
+
+// Connection joins a page to a Go peer.
+type Connection struct {
+	Browser, Go End
+	// BrowserFirst and GoFirst are the ends of a pre-negotiated channel on id 0.
+	BrowserFirst *BrowserChannel
+	GoFirst      Channel
+
+	stack stack
+	mux   ice.UDPMux
+}
+
+// Connect has the page make an offer, answers it, and waits for the association.
+func Connect(ctx context.Context, page *Page, config Config) (*Connection, error) {
+	browser, offer, err := page.offer(ctx)
+	if err != nil {
+		return nil, err
+	}
+	mux, err := listen(config)
+	if err != nil {
+		return nil, err
+	}
+	newStack := newWebRTCStack
+	if config.Stack == Direct {
+		newStack = newDirectStack
+	}
+	stack, err := newStack(config, mux)
+	if err != nil {
+		return nil, errors.Join(err, mux.Close())
+	}
+	c := &Connection{Browser: browser, Go: goEnd{stack, page.flavor.Browser() == "chromium"}, stack: stack, mux: mux}
+	if err := c.establish(ctx, browser, offer); err != nil {
+		c.Close(ctx)
+		return nil, fmt.Errorf("connecting: %w", err)
+	}
+	return c, nil
+}
+
+func listen(config Config) (ice.UDPMux, error) {
+	socket, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		return nil, err
+	}
+	var conn net.PacketConn = socket
+	if config.Out != nil {
+		conn = netsim.WrapPacketConn(socket, config.Out, config.In)
+	}
+	return ice.NewUDPMuxDefault(ice.UDPMuxParams{UDPConn: conn}), nil
+}
+
+func (c *Connection) establish(ctx context.Context, browser browserEnd, offer string) error {
+	answer, err := c.stack.answer(ctx, offer)
+	if err != nil {
+		return err
+	}
+	if c.BrowserFirst, err = browser.channel(ctx, "answer", input{SDP: answer}); err != nil {
+		return err
+	}
+	if err := c.stack.connected(ctx); err != nil {
+		return err
+	}
+	c.GoFirst, err = c.Go.Open(ctx, Options{Negotiated: true, ID: new(uint16)})
+	return err
+}
+
+// Extensions returns what the two ends agreed on.
+func (c *Connection) Extensions() Extensions { return c.stack.extensions() }
+
+// Association returns the association of the Direct stack.
+func (c *Connection) Association() *sctp.Association { return c.stack.(*directStack).association }
+
+// BrowserState describes the browser's channels that are not closed.
+func (c *Connection) BrowserState(ctx context.Context) (string, error) {
+	end := c.Browser.(browserEnd)
+	return call[string](ctx, end.page, "state", input{Handle: end.handle})
+}
+
+// Close ends both sides, in whatever state they are.
+func (c *Connection) Close(ctx context.Context) {
+	_ = c.Go.Close(ctx)
+	_ = c.Browser.Close(ctx)
+	_ = c.mux.Close()
+}
+
+func isLoopback(ip net.IP) bool { return ip.IsLoopback() }

@@ -1,0 +1,72 @@
+package webrtc
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// pion's own tests run from the module cache, unchanged, on the drop-in.
+func TestDropIn(t *testing.T) {
+	for _, suite := range []struct {
+		name, pkg, pattern string
+		tests              int
+	}{
+		{"datachannel", "github.com/pion/datachannel", ".", 16},
+		{"webrtc", "github.com/pion/webrtc/v4", "DataChannel|SCTP|EOF|Detach|GetStats|Close", 78},
+	} {
+		t.Run(suite.name, func(t *testing.T) {
+			imports := goCommand(t, "list", "-deps", suite.pkg)
+			require.Contains(t, strings.Fields(imports), "github.com/sctp/sctp", "pion/sctp is not replaced")
+
+			var complaints bytes.Buffer
+			command := exec.CommandContext(t.Context(),
+				"go", "test", "-json", "-count=1", "-timeout=5m", "-run", suite.pattern, suite.pkg)
+			command.Stderr = &complaints
+			events, err := command.Output()
+			passed, unpassed := tally(t, events)
+			assert.NoError(t, err, "%s%s", &complaints, unpassed)
+			assert.Equal(t, suite.tests, passed, "tests that passed")
+			t.Logf("%d tests of %s passed", passed, suite.pkg)
+		})
+	}
+}
+
+// tally counts the top-level tests that passed, and gathers the output of all that did not.
+func tally(t *testing.T, events []byte) (passed int, unpassed string) {
+	t.Helper()
+	printed := map[string]string{}
+	for line := range bytes.Lines(events) {
+		var event struct{ Action, Test, Output string }
+		require.NoError(t, json.Unmarshal(line, &event))
+		printed[event.Test] += event.Output
+		if event.Action == "pass" {
+			delete(printed, event.Test)
+			if event.Test != "" && !strings.Contains(event.Test, "/") {
+				passed++
+			}
+		}
+	}
+	return passed, strings.Join(slices.Sorted(maps.Values(printed)), "")
+}
+
+func goCommand(t testing.TB, arguments ...string) string {
+	t.Helper()
+	return output(t, exec.CommandContext(t.Context(), "go", arguments...))
+}
+
+func output(t testing.TB, command *exec.Cmd) string {
+	t.Helper()
+	var complaints bytes.Buffer
+	command.Stderr = &complaints
+	text, err := command.Output()
+	require.NoError(t, err, "%s: %s", command, &complaints)
+	return strings.TrimSpace(string(text))
+}
