@@ -31,7 +31,7 @@ func BenchmarkSockets(b *testing.B) {
 	stacks := []struct {
 		name string
 		open func(testing.TB, pair[net.Conn]) flow
-	}{{"alone", bareFlow}, {"pion", pionFlow}}
+	}{{"alone", bareFlow}, {"ours", ourFlow}, {"pion", pionFlow}}
 
 	for _, layer := range layers {
 		for _, kind := range socketKinds {
@@ -53,6 +53,12 @@ func bareFlow(tb testing.TB, conns pair[net.Conn]) flow {
 
 // streamWindow is more than either stack has in flight on loopback.
 const streamWindow = 4 << 20 / messageSize
+
+func ourFlow(tb testing.TB, conns pair[net.Conn]) flow {
+	tb.Helper()
+	streams := openStreams(tb, associate(tb, conns))
+	return flow{writer: streams[0], reader: streams[1], size: messageSize, window: streamWindow}
+}
 
 func pionFlow(tb testing.TB, conns pair[net.Conn]) flow {
 	tb.Helper()
