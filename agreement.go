@@ -39,7 +39,11 @@ const (
 
 const pionCookieSize = 32
 
-func identifyPeer(init *initChunk) peerStack {
+func (c *core) identifyPeer(init *initChunk) peerStack {
+	// pion's INIT offers all the streams there are, and its INIT ACK as many as we did.
+	counts, ours := [2]uint16{init.outStreams, init.inStreams}, c.settings
+	pionCounts := counts == [2]uint16{maxStreams, maxStreams} || (init.cookie != nil &&
+		(counts == [2]uint16{ours.outStreams, ours.inStreams} || counts == [2]uint16{ours.inStreams, ours.outStreams}))
 	switch {
 	case bytes.HasPrefix(init.cookie, []byte(cookieMagic)):
 		return peerSelf
@@ -48,7 +52,7 @@ func identifyPeer(init *initChunk) peerStack {
 	case bytes.HasPrefix(init.cookie, []byte("KAME-BSD")):
 		return peerUsrsctp
 	// Only pion lists FORWARD-TSN without the parameter that RFC 3758 §3.3.1 requires.
-	case !init.forwardTSN && init.outStreams == maxStreams && init.inStreams == maxStreams &&
+	case !init.forwardTSN && pionCounts &&
 		bytes.HasPrefix(init.extensions, []byte{byte(chunkReconfig), byte(chunkForwardTSN)}) &&
 		(init.cookie == nil || len(init.cookie) == pionCookieSize):
 		return peerPion
@@ -100,7 +104,7 @@ func (c *core) establish(local, peer *initChunk) {
 	both := func(kind chunkType) bool { return local.supports(kind) && peer.supports(kind) }
 	a := &c.agreed
 	a.header.tag, a.localTag = peer.tag, local.tag
-	a.peer = cmp.Or(a.peer, identifyPeer(peer))
+	a.peer = cmp.Or(a.peer, c.identifyPeer(peer))
 	a.reconfig, a.interleaved = both(chunkReconfig), both(chunkIData)
 	if a.interleaved { // RFC 8260 §2.3.1
 		a.partialReliability = both(chunkIForwardTSN)

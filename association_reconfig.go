@@ -33,8 +33,8 @@ func (a *asker) resetStreams(direction Direction, ids []streamID) ([]*outcome, e
 		return nil, fmt.Errorf("%w: direction %v", ErrRequestFailed, direction)
 	case !a.core.agreed.reconfig:
 		return nil, errNoReconfig
-	case incoming && a.canAskRare() != nil:
-		return nil, a.canAskRare()
+	case incoming && a.canAsk(paramIncomingReset) != nil:
+		return nil, a.canAsk(paramIncomingReset)
 	case outgoing && !within(ids, streams.outCount):
 		return nil, streams.outOfRange(ids[len(ids)-1], streams.outCount)
 	case incoming && !within(ids, streams.inCount):

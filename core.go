@@ -56,6 +56,7 @@ type core struct {
 	auth      *authenticator
 
 	control     queue.Ring[controlPacket]
+	replies     *controlPacket // to the packet in hand
 	wantsToSend bool
 	notices     notices
 	trimAt      instant

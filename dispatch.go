@@ -1,6 +1,8 @@
 package sctp
 
-// maxRepliesPerPacket bounds the packets that one received packet can cause.
+import "github.com/sctp/sctp/queue"
+
+// maxRepliesPerPacket bounds the packets that repeated SHUTDOWN or ASCONF chunks in one packet can cause.
 const maxRepliesPerPacket = 4
 
 // receive acts on one packet. It writes to the packet while it checks it, and keeps none of it.
@@ -22,6 +24,7 @@ func (c *core) receive(packet []byte, from route) {
 		if c.admit(header, chunks, from) {
 			c.dispatch(chunks, from)
 		}
+		c.sendReplies()
 		c.progress()
 	}
 }
@@ -119,6 +122,9 @@ func (c *core) dispatch(chunks []byte, from route) {
 			c.receiver.onData(next)
 		case reflectsTag(next) && len(whole) != len(chunks):
 			c.foreign("a chunk that reflects a tag which its packet does not have")
+		case (kind == chunkInit || kind == chunkInitAck || kind == chunkShutdownComplete) && len(whole) != len(chunks):
+			c.malformed("a bundled INIT, INIT ACK or SHUTDOWN COMPLETE")
+			goOn = false
 		default:
 			goOn = c.dispatchControl(next, from) && c.control.Len()-queued < maxRepliesPerPacket
 		}
@@ -146,14 +152,14 @@ func (c *core) dispatchControl(next chunk, from route) bool {
 		c.onError(next)
 	case chunkHeartbeat:
 		c.paths.onHeartbeat(next, from)
-	case chunkInit:
-		c.malformed("a bundled INIT")
-		return false
-	default:
+	case chunkData, chunkSack, chunkHeartbeatAck, chunkShutdown, chunkShutdownAck, chunkShutdownComplete,
+		chunkIData, chunkReconfig, chunkForwardTSN, chunkIForwardTSN, chunkAsconf, chunkAsconfAck:
 		if c.state.up() {
 			return c.dispatchEstablished(next, from)
 		}
 		c.unexpected("a chunk before the end of the handshake")
+	default:
+		return c.onUnknown(next)
 	}
 	return true
 }
@@ -176,15 +182,20 @@ func (c *core) dispatchEstablished(next chunk, from route) bool {
 		c.receiver.onForward(next)
 	case (kind == chunkAsconf || kind == chunkAsconfAck) && c.addresses != nil && c.addresses.dynamic:
 		c.addresses.onChunk(next, from)
-	default: // RFC 9260 §3.2
-		c.unexpected("a chunk of an unknown type")
-		goOn, report := unknownAction(byte(kind))
-		if report {
-			c.sendError(cause{causeUnrecognizedChunk, next})
-		}
-		return goOn
+	default:
+		return c.onUnknown(next)
 	}
 	return true
+}
+
+// onUnknown follows RFC 9260 §3.2, and reports whether to go on with the packet.
+func (c *core) onUnknown(raw chunk) bool {
+	c.unexpected("a chunk of an unknown type")
+	goOn, report := unknownAction(byte(raw.kind()))
+	if report && c.state != stateCookieWait { // in which the peer's tag is not known
+		c.sendError(cause{causeUnrecognizedChunk, raw})
+	}
+	return goOn
 }
 
 func (c *core) onAbort(raw chunk) {
@@ -194,6 +205,7 @@ func (c *core) onAbort(raw chunk) {
 	} else if causes := parseCauses(raw.value()); len(causes) > 0 {
 		err.Code, err.Reason = uint16(causes[0].code), string(causes[0].info)
 	}
+	c.control = queue.Ring[controlPacket]{} // §9.1: no answer to anything
 	c.end(err)
 }
 

@@ -91,16 +91,21 @@ func (h *handshake) onInitAck(raw chunk, from route) {
 	}
 	if c.state != stateCookieWait { // §5.2.3
 		if peer.tag == c.agreed.header.tag {
-			c.agreed.peer = cmp.Or(c.agreed.peer, identifyPeer(&peer))
+			c.agreed.peer = cmp.Or(c.agreed.peer, c.identifyPeer(&peer))
 		}
 		return
 	}
-	c.agreed.header.tag, c.agreed.peer = peer.tag, identifyPeer(&peer)
+	c.agreed.header.tag, c.agreed.peer = peer.tag, c.identifyPeer(&peer)
 	why, faulty := c.faultIn(&peer)
 	if !faulty && peer.cookie == nil {
 		why, faulty = missingParam(paramStateCookie), true
 	}
 	if faulty {
+		if peer.tag == 0 { // §3.3.3: there is only our own tag to send it with
+			header := c.agreed.header
+			header.tag = c.agreed.localTag
+			c.sendBare(from, header, newChunk(chunkAbort, flagReflected, why.append(nil)))
+		}
 		c.abort(why)
 		return
 	}

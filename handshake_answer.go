@@ -53,6 +53,7 @@ func (h *handshake) onInit(raw chunk, header packetHeader, from route) {
 	}
 
 	ack := state.local
+	ack.outStreams = min(ack.outStreams, peer.inStreams) // §3.3.3
 	ack.cookie = h.cookieSecret().seal(&state)
 	ack.reported = fitting(peer.unknown, c.agreed.chunkRoom()-len(ack.append(nil, chunkInitAck)))
 	c.sendBare(from, header.reply(peer.tag), ack.append(nil, chunkInitAck))

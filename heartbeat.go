@@ -93,7 +93,7 @@ func (s *pathSet) onHeartbeat(raw chunk, from route) {
 		c.unexpected("a HEARTBEAT that is too early or too large")
 		return
 	}
-	c.sendControl(from, newChunk(chunkHeartbeatAck, 0, raw.value()))
+	c.reply(from, newChunk(chunkHeartbeatAck, 0, raw.value()))
 }
 
 func (s *pathSet) onHeartbeatAck(raw chunk) {

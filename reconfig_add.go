@@ -8,7 +8,10 @@ import (
 // addStreams asks for more streams (RFC 6525 §5.1.5, §5.1.6).
 func (a *asker) addStreams(outgoing, incoming uint16) ([]*outcome, error) {
 	streams := &a.core.streams
-	if err := a.canAskRare(); err != nil {
+	if err := a.canAsk(paramAddOutgoing); err != nil && (outgoing > 0 || incoming == 0) {
+		return nil, err
+	}
+	if err := a.canAsk(paramAddIncoming); err != nil && incoming > 0 {
 		return nil, err
 	}
 	if streams.outCount+a.streamsToAdd()+int(outgoing) > maxStreams || streams.inCount+int(incoming) > maxStreams {
@@ -70,8 +73,8 @@ func (a *asker) expectsStreams(count uint16) bool {
 // onStreamsAdded takes the peer's Add Outgoing request as the answer to our Add Incoming (§5.2.6).
 func (a *asker) onStreamsAdded(count uint16) {
 	if a.promiseOf(count) < 0 && a.current.addsIncoming(count) {
-		a.takesRare = true
-		a.finish(nil, nil)
+		a.takes.add(paramAddIncoming)
+		a.finish(&reconfigParam{result: resultPerformed}, nil)
 	}
 	if i := a.promiseOf(count); i >= 0 {
 		a.promised[i].outcome.resolve(nil)
@@ -85,7 +88,7 @@ func (a *asker) breakPromise(r *request) {
 	if r.kind == paramAddIncoming {
 		a.core.emitStreamChange(err)
 		r.outcome.resolve(err)
-	} else if slices.ContainsFunc(r.resets, func(st *Stream) bool { return st.in.awaited != nil }) {
+	} else if r.awaitsResets() {
 		a.finishIncomingReset(r, nil, err)
 	}
 }

@@ -1,6 +1,7 @@
 package sctp
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -46,10 +47,11 @@ type asker struct {
 	lastKind paramType
 	openings openings
 
-	// givenUp is the last request that was never answered. The peer may not have counted it.
+	// givenUp is the first of the latest requests that were never answered. The peer may not have counted it.
 	givenUp *request
-	// takesRare and lacksRare record what the peer has shown of the requests beyond Outgoing Reset.
-	takesRare, lacksRare bool
+	// takes and lacks record what the peer has shown of the requests beyond Outgoing Reset. It may
+	// know some and not others: draft-stewart-sctpstrrst-05 has no Add Incoming Streams.
+	takes, lacks requestKinds
 
 	// resetAll is a reset of all streams, and unreached the streams that it still waits for.
 	resetAll      *request
@@ -60,6 +62,12 @@ type asker struct {
 	tsnReset      *request
 	tsnResetAt    instant
 }
+
+// requestKinds is a set of RE-CONFIG parameter types.
+type requestKinds uint8
+
+func (s requestKinds) has(kind paramType) bool { return s&(1<<(kind-paramOutgoingReset)) != 0 }
+func (s *requestKinds) add(kind paramType)     { *s |= 1 << (kind - paramOutgoingReset) }
 
 // promise is a request that the peer accepted, and must now follow with one of its own.
 type promise struct {
@@ -88,17 +96,23 @@ func (a *asker) nextWaitingCanGo() bool {
 	return a.waiting.Len() > 0 && (*a.waiting.At(0) != a.tsnReset || a.core.sender.idle())
 }
 
-func (a *asker) canAskRare() error {
+// canAsk returns why a request other than Outgoing Reset would be in vain.
+func (a *asker) canAsk(kind paramType) error {
 	switch peer := a.core.agreed.peer; {
 	case !a.core.agreed.reconfig:
 		return errNoReconfig
-	case a.lacksRare || peer == peerDcSCTP || peer == peerPion:
+	case peer == peerDcSCTP || peer == peerPion:
 		return errOnlyOutgoingReset
+	case a.lacks.has(kind):
+		return errRequestIgnored
 	}
 	return nil
 }
 
-var errOnlyOutgoingReset = unsupported("the peer takes no reconfiguration request but the reset of outgoing streams")
+var (
+	errOnlyOutgoingReset = unsupported("the peer takes no reconfiguration request but the reset of outgoing streams")
+	errRequestIgnored    = unsupported("the peer ignores this kind of reconfiguration request")
+)
 
 func (a *asker) enqueue(p reconfigParam) *request {
 	r := &request{reconfigParam: p, outcome: newOutcome()}
@@ -180,6 +194,12 @@ func (a *asker) deadline() instant {
 func (a *asker) timeout() {
 	c, r := a.core, a.current
 	a.openings.timeout(c)
+	for i, p := range a.promised {
+		// The peer's reset follows its backlog, however long that takes.
+		if later := c.receiver.lastData.add(promiseGrace); p.kind == paramIncomingReset && p.deadline.due(c.now) {
+			a.promised[i].deadline = max(p.deadline, later)
+		}
+	}
 	a.promised = slices.DeleteFunc(a.promised, func(p promise) bool {
 		if p.deadline.due(c.now) {
 			a.breakPromise(p.request)
@@ -208,14 +228,15 @@ func (a *asker) timeout() {
 // inDoubt reports whether silence may mean that the peer ignores this kind of request.
 func (a *asker) inDoubt(r *request) bool {
 	peer := a.core.agreed.peer
-	return r != nil && r.kind != paramOutgoingReset && r.sends > 0 && !a.takesRare && peer != peerSelf && peer != peerUsrsctp
+	return r != nil && r.kind != paramOutgoingReset && r.sends > 0 && !a.takes.has(r.kind) && peer != peerSelf && peer != peerUsrsctp
 }
 
 func (a *asker) onPeerAlive() {
 	if r := a.current; a.inDoubt(r) {
 		if r.ignored++; r.ignored >= maxIgnored {
-			a.givenUp, a.lacksRare = r, true
-			a.finish(nil, errOnlyOutgoingReset)
+			a.givenUp = cmp.Or(a.givenUp, r)
+			a.lacks.add(r.kind)
+			a.finish(nil, errRequestIgnored)
 		}
 	}
 }
@@ -230,7 +251,7 @@ func (a *asker) onResponse(answer *reconfigParam) {
 	if len(c.paths.all) == 1 {
 		c.paths.current.answered()
 	}
-	a.takesRare = a.takesRare || (r.kind != paramOutgoingReset && r.kind != paramIncomingReset)
+	a.takes.add(r.kind)
 	p := c.paths.current
 	switch {
 	case answer.result == resultInProgress: // H2
@@ -242,7 +263,6 @@ func (a *asker) onResponse(answer *reconfigParam) {
 	case answer.result.success() && r.sends > 1 && c.agreed.peer == peerPion:
 		a.due, a.retryAt, a.settleAt = false, 0, c.now.add(p.rtt.smoothed+4*p.rtt.variation+time.Millisecond)
 	default:
-		a.givenUp = nil
 		a.finish(answer, answer.result.err())
 	}
 }
@@ -251,6 +271,9 @@ func (a *asker) onResponse(answer *reconfigParam) {
 func (a *asker) finish(answer *reconfigParam, err error) {
 	r := a.current
 	a.current, a.due, a.retryAt, a.settleAt = nil, false, 0, 0
+	if answer != nil {
+		a.givenUp = nil
+	}
 	a.conclude(r, answer, err)
 }
 

@@ -38,8 +38,8 @@ func (a *asker) resetIncoming(ids []streamID) []*outcome {
 // stillNeeded drops from a waiting request what has happened meanwhile, and concludes it if it
 // cannot or need not be sent.
 func (a *asker) stillNeeded(r *request) bool {
-	if r.kind != paramOutgoingReset && a.lacksRare {
-		a.conclude(r, nil, errOnlyOutgoingReset)
+	if err := a.canAsk(r.kind); err != nil && r.kind != paramOutgoingReset {
+		a.conclude(r, nil, err)
 		return false
 	}
 	if r.kind != paramIncomingReset {
@@ -62,22 +62,28 @@ func (a *asker) stillNeeded(r *request) bool {
 
 // finishIncomingReset leaves the streams waiting for the peer's own request, if that will come.
 func (a *asker) finishIncomingReset(r *request, answer *reconfigParam, err error) {
-	if err == nil && answer.result == resultPerformed {
-		return
+	performed, patience := err == nil && answer.result == resultPerformed, promiseGrace
+	if performed {
+		patience = silenceLimit
 	}
 	doubtful := false
 	for _, st := range r.resets {
-		if err == nil && st.in.heard {
+		if performed || (err == nil && st.in.heard) {
 			doubtful = doubtful || st.in.awaited != nil
 		} else {
 			st.in.awaited.resolve(err)
 			st.in.awaited = nil
 		}
 	}
+	a.promised = slices.DeleteFunc(a.promised, func(p promise) bool { return p.kind == paramIncomingReset && !p.awaitsResets() })
 	if doubtful {
-		a.promised = append(a.promised, promise{r, a.core.now.add(promiseGrace)})
+		a.promised = append(a.promised, promise{r, a.core.now.add(patience)})
 	}
 	if err != nil {
 		a.core.emit(StreamResetEvent{Incoming, exportedIDs(r.streams), err})
 	}
+}
+
+func (r *request) awaitsResets() bool {
+	return slices.ContainsFunc(r.resets, func(st *Stream) bool { return st.in.awaited != nil })
 }

@@ -15,7 +15,7 @@ const (
 
 func (a *asker) resetAssociation() (*outcome, error) {
 	c := a.core
-	if err := a.canAskRare(); err != nil {
+	if err := a.canAsk(paramTSNReset); err != nil {
 		return nil, err
 	}
 	if a.tsnReset != nil || (a.tsnResetAt != 0 && c.now.since(a.tsnResetAt) < tsnResetInterval) {

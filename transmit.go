@@ -24,7 +24,28 @@ func (c *core) sendBare(to route, header packetHeader, chunks []byte) {
 }
 
 func (c *core) sendError(why cause) {
-	c.sendControl(c.paths.confirmedOr(c.paths.heardFrom), why.chunk(chunkError, c.agreed.chunkRoom()))
+	c.reply(c.paths.confirmedOr(c.paths.heardFrom), why.chunk(chunkError, c.agreed.chunkRoom()))
+}
+
+// reply answers a chunk of the packet in hand. All such answers share one packet, and those that
+// do not fit are dropped (RFC 9260 §12.4).
+func (c *core) reply(to route, answer []byte) {
+	r := c.replies
+	switch {
+	case r == nil:
+		c.replies = &controlPacket{chunks: answer, to: to, header: c.agreed.header}
+	case r.to == to && len(r.chunks)+len(answer) <= c.agreed.chunkRoom():
+		r.chunks = append(r.chunks, answer...)
+	default:
+		c.drop(&c.stats.Drops.Replies, "an answer, since one packet asked for too many")
+	}
+}
+
+func (c *core) sendReplies() {
+	if c.replies != nil && c.state != stateEnded {
+		c.queueControl(*c.replies)
+	}
+	c.replies = nil
 }
 
 func (c *core) queueControl(p controlPacket) {
