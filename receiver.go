@@ -65,6 +65,9 @@ func (r *receiver) accept(data *dataChunk) {
 		c.sendError(cause{causeInvalidStream, be.AppendUint32(nil, uint32(data.stream)<<16)})
 	} else {
 		r.deliver(data, !r.received.Cumulative().Before(data.tsn))
+		if c.agreed.peer == peerPion {
+			c.asker.onPionData(data.stream)
+		}
 	}
 	r.completeResets()
 	if r.overLimit() {

@@ -72,7 +72,7 @@ func (a *answerer) onRequest(request *reconfigParam) reconfigParam {
 	}
 	if pipelined := c.agreed.peer == peerPion && request.kind == paramOutgoingReset; pipelined {
 		if _, done := a.ahead[seq]; done || a.expected-seq-1 < pionRequestWindow {
-			return response(seq, allowedIf(c.policy.StreamReset))
+			return response(seq, forgottenResult(c.policy.StreamReset))
 		}
 		if seq-a.expected >= pionRequestWindow {
 			return response(seq, resultBadSequence)
@@ -94,9 +94,10 @@ func (a *answerer) onRequest(request *reconfigParam) reconfigParam {
 	return *answer
 }
 
-func allowedIf(allowed bool) reconfigResult {
+// forgottenResult answers a repeat from pion whose first answer is no longer kept. See successFor.
+func forgottenResult(allowed bool) reconfigResult {
 	if allowed {
-		return resultPerformed
+		return resultNothingToDo
 	}
 	return resultDenied
 }
@@ -177,8 +178,9 @@ func (a *answerer) onOutgoingReset(request, answer *reconfigParam) reconfigResul
 		c.receiver.deferred.add(request)
 		return resultInProgress
 	}
+	result := a.successFor(request.streams)
 	a.resetStreams(request, answer)
-	return resultPerformed
+	return result
 }
 
 // completeDeferred performs a reset whose data has now arrived, and says so unasked.
@@ -187,7 +189,7 @@ func (a *answerer) completeDeferred(request *reconfigParam) {
 		a.deferred = nil
 	}
 	answer := cmp.Or(a.cached(request.seq), &reconfigParam{})
-	*answer = response(request.seq, resultPerformed)
+	*answer = response(request.seq, a.successFor(request.streams))
 	a.send(answerChunk{*answer})
 	a.resetStreams(request, answer)
 }

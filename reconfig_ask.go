@@ -27,6 +27,7 @@ type request struct {
 	deferred, uncounted bool
 	// hurried says that the request has been repeated since its data was acknowledged.
 	hurried, overtaken bool
+	awaitedData        bool // since the last send
 }
 
 // asker makes our RE-CONFIG requests, one at a time (RFC 6525 §5.1). This file sends them and takes
@@ -213,6 +214,10 @@ func (a *asker) timeout() {
 		return
 	}
 	if a.retryAt = 0; c.state >= stateShutdownAckSent {
+		return
+	}
+	if a.awaitsPionData(r) {
+		a.retryAt = c.now.add(pionRTO)
 		return
 	}
 	p := c.paths.current
