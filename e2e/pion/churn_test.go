@@ -1,0 +1,87 @@
+package pion
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/sctp/sctp/internal/netsim"
+)
+
+const (
+	churnIDs    = 8
+	churnRounds = 40
+
+	// instant lets pion finish the packet that it is handling: its reader gets io.EOF a moment
+	// before OpenStream would give a fresh stream.
+	instant = time.Microsecond
+)
+
+// trial is a set of conditions under which every round of churn must be whole.
+type trial struct {
+	link  netsim.Profile
+	pause time.Duration // before an id is used again
+	// loseReconfig troubles our direction, but for duplicates, and loses RE-CONFIG chunks in pion's.
+	loseReconfig bool
+}
+
+var ourTrials = map[string]trial{"clean": {link: clean}, "lossy": {link: lossy}, "troubled": {link: troubled}}
+
+// pionsTrials are narrower, since pion closes its new stream on any copy of our reset of the old
+// one. We cannot stop the network from making a copy, nor hold back our own for ever.
+var pionsTrials = map[string]trial{
+	"clean":                 {link: clean, pause: instant},
+	"requests lost":         {link: clean, pause: instant, loseReconfig: true},
+	"troubled with a pause": {link: troubled, pause: 30 * time.Second},
+}
+
+// churn runs rounds on several ids at once.
+func (c trial) churn(t *testing.T, p pair, round func(id uint16, messages []string) error) {
+	t.Helper()
+	if c.loseReconfig {
+		p.toPion.Set(troubled)
+		p.toPion.Update(func(link *netsim.Profile) { link.Duplicate = 0 })
+		random := rand.New(rand.NewPCG(1, 2))
+		p.fromPion.drop(func(p packet) bool { return isReconfig(p) && random.Float64() < troubled.Loss })
+	}
+	var wg sync.WaitGroup
+	for id := range uint16(churnIDs) {
+		wg.Go(func() {
+			for i := range churnRounds {
+				messages := numbered(fmt.Sprint("round ", i, " on ", id), 1+i%4, 30, 2000, 200)
+				if !assert.NoError(t, round(id, messages), "round %d", i) {
+					return
+				}
+				time.Sleep(c.pause)
+			}
+		})
+	}
+	wg.Wait()
+}
+
+func runTrials(t *testing.T, trials map[string]trial, test func(t *testing.T, c trial, p pair)) {
+	t.Helper()
+	for name, c := range trials {
+		t.Run(name, func(t *testing.T) {
+			setup{link: c.link}.withBothChunks(t, func(t *testing.T, p pair) { test(t, c, p) })
+		})
+	}
+}
+
+func TestWeReuseStreams(t *testing.T) {
+	runTrials(t, ourTrials, func(t *testing.T, c trial, p pair) {
+		go serveEcho(p.theirs)
+		c.churn(t, p, func(id uint16, messages []string) error { return roundTrip(p.ours, id, messages) })
+	})
+}
+
+func TestPionReusesStreams(t *testing.T) {
+	runTrials(t, pionsTrials, func(t *testing.T, c trial, p pair) {
+		go serveEcho(p.ours)
+		c.churn(t, p, func(id uint16, messages []string) error { return roundTrip(p.theirs, id, messages) })
+	})
+}

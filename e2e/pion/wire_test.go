@@ -1,0 +1,177 @@
+package pion
+
+import (
+	"bytes"
+	"encoding/binary"
+	"hash/crc32"
+	"iter"
+	"net"
+	"slices"
+	"sync"
+
+	"github.com/sctp/sctp/internal/netsim"
+)
+
+const (
+	chunkData        = 0
+	chunkInit        = 1
+	chunkInitAck     = 2
+	chunkCookieEcho  = 10
+	chunkIData       = 64
+	chunkReconfig    = 130
+	chunkForwardTSN  = 192
+	chunkIForwardTSN = 194
+
+	paramOutgoingReset       = 13
+	paramResponse            = 16
+	paramSupportedExtensions = 0x8008
+
+	resultPerformed  = 1
+	resultInProgress = 6
+
+	commonHeaderSize = 12
+	initHeaderSize   = 20
+)
+
+// packet is an SCTP packet that either library has made, so it is known to be well formed.
+type packet []byte
+
+// elements yields each chunk or parameter of a list, with its header.
+func elements(list []byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for len(list) > 0 {
+			length := int(binary.BigEndian.Uint16(list[2:]))
+			if !yield(list[:length]) {
+				return
+			}
+			list = list[min(len(list), (length+3)&^3):]
+		}
+	}
+}
+
+func (p packet) has(types ...byte) bool {
+	for chunk := range elements(p[commonHeaderSize:]) {
+		if slices.Contains(types, chunk[0]) {
+			return true
+		}
+	}
+	return false
+}
+
+// reconfigParams returns the values of the packet's RE-CONFIG parameters of one type.
+func (p packet) reconfigParams(paramType uint16) (values [][]byte) {
+	for chunk := range elements(p[commonHeaderSize:]) {
+		if chunk[0] != chunkReconfig {
+			continue
+		}
+		for param := range elements(chunk[4:]) {
+			if binary.BigEndian.Uint16(param) == paramType {
+				values = append(values, param[4:])
+			}
+		}
+	}
+	return values
+}
+
+func anyPacket(packet) bool      { return true }
+func isData(p packet) bool       { return p.has(chunkData, chunkIData) }
+func isForwardTSN(p packet) bool { return p.has(chunkForwardTSN, chunkIForwardTSN) }
+func isReconfig(p packet) bool   { return p.has(chunkReconfig) }
+func isRequest(p packet) bool    { return len(p.reconfigParams(paramOutgoingReset)) > 0 }
+func zeroChecksum(p packet) bool { return binary.BigEndian.Uint32(p[8:]) == 0 }
+
+func holding(types ...byte) func(packet) bool {
+	return func(p packet) bool { return p.has(types...) }
+}
+
+func containing(text string) func(packet) bool {
+	return func(p packet) bool { return bytes.Contains(p, []byte(text)) }
+}
+
+func answering(result uint32) func(packet) bool {
+	return func(p packet) bool {
+		return slices.ContainsFunc(p.reconfigParams(paramResponse), func(response []byte) bool {
+			return binary.BigEndian.Uint32(response[4:]) == result
+		})
+	}
+}
+
+// nth matches only the nth packet that match does, counting from 1.
+func nth(n int, match func(packet) bool) func(packet) bool {
+	return func(p packet) bool {
+		if !match(p) {
+			return false
+		}
+		n--
+		return n == 0
+	}
+}
+
+// wire is one direction of a link. It keeps all that is sent, and drops what it is told to.
+type wire struct {
+	*netsim.Link
+	receiver *netsim.Conn
+
+	mu      sync.Mutex
+	packets []packet
+	unlucky func(packet) bool
+}
+
+func watch(link *netsim.Link, receiver *netsim.Conn) *wire {
+	w := &wire{Link: link, receiver: receiver}
+	link.SetFilter(func(p []byte) bool {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.packets = append(w.packets, slices.Clone(p))
+		return w.unlucky == nil || !w.unlucky(p)
+	})
+	return w
+}
+
+// drop loses the packets that match from now on; nil stops that.
+func (w *wire) drop(match func(packet) bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.unlucky = match
+}
+
+// sent returns the packets so far that match, lost ones too.
+func (w *wire) sent(match func(packet) bool) []packet {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(w.packets), func(p packet) bool { return !match(p) })
+}
+
+func (w *wire) replay(packets []packet) {
+	for _, p := range packets {
+		w.receiver.Inject(p, 0)
+	}
+}
+
+// hidingConn takes chunk types out of the Supported Extensions that pion announces, which makes
+// it look like a peer without them. It has no option for that.
+type hidingConn struct {
+	net.Conn
+	hidden []byte
+}
+
+func (c hidingConn) Write(p []byte) (int, error) {
+	if len(c.hidden) == 0 || !packet(p).has(chunkInit, chunkInitAck) {
+		return c.Conn.Write(p)
+	}
+	const unassignedChunk = 63
+	p = slices.Clone(p)
+	for param := range elements(p[commonHeaderSize+initHeaderSize:]) {
+		if binary.BigEndian.Uint16(param) != paramSupportedExtensions {
+			continue
+		}
+		for i := 4; i < len(param); i++ {
+			if slices.Contains(c.hidden, param[i]) {
+				param[i] = unassignedChunk
+			}
+		}
+	}
+	clear(p[8:commonHeaderSize])
+	binary.LittleEndian.PutUint32(p[8:], crc32.Checksum(p, crc32.MakeTable(crc32.Castagnoli)))
+	return c.Conn.Write(p)
+}
