@@ -187,7 +187,10 @@ func (l *perfLoad) run(duration time.Duration) error {
 func (l *perfLoad) backlog() uint64 {
 	stats := l.association.Stats()
 	rate := perSecond(max(0, l.written.Load()-int64(stats.BufferedAmount)), time.Since(l.start))
-	return 2 * (2*uint64(stats.CongestionWindow) + uint64(rate*loadPause.Seconds()) + uint64(len(l.message)))
+	const chunkHeader = 20 // the window counts it, and the buffered amount does not
+	size := uint64(len(l.message))
+	window := uint64(stats.CongestionWindow) * size / (size + chunkHeader)
+	return 2 * (2*window + uint64(rate*loadPause.Seconds()) + size)
 }
 
 // hasRoom matters when there are so many streams that one message each is more than the backlog.

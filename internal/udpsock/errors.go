@@ -13,4 +13,4 @@ func ReportsLoss(err error) bool {
 }
 
 // TooLarge is the caller's fault on a write. On a read it is an ICMP "fragmentation needed".
-func TooLarge(err error) bool { return errors.Is(err, errnoTooLarge) }
+func TooLarge(err error) bool { return errors.Is(err, errTooLarge) }

@@ -2,7 +2,7 @@ package udpsock
 
 import "syscall"
 
-const errnoTooLarge = syscall.EMSGSIZE
+const errTooLarge = syscall.EMSGSIZE
 
 var lossErrnos = []syscall.Errno{
 	syscall.ECONNREFUSED, syscall.ENOPROTOOPT, syscall.EPROTO, syscall.ENONET, // ICMP

@@ -4,7 +4,7 @@ package udpsock
 
 import "syscall"
 
-const errnoTooLarge = syscall.EMSGSIZE
+const errTooLarge = syscall.EMSGSIZE
 
 var lossErrnos = []syscall.Errno{
 	syscall.ECONNREFUSED, syscall.ECONNRESET, syscall.ENOPROTOOPT, // ICMP

@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-const errnoTooLarge = windows.WSAEMSGSIZE
+const errTooLarge = windows.WSAEMSGSIZE
 
 var lossErrnos = []syscall.Errno{
 	windows.WSAECONNRESET, windows.WSAENETRESET, windows.WSAECONNREFUSED, windows.ERROR_PORT_UNREACHABLE, // ICMP
