@@ -9,9 +9,9 @@ import (
 	"github.com/sctp/sctp/queue"
 )
 
-// maxWaitingStreams bounds the streams that a peer can pile up by resetting ids over and over,
-// while our user neither accepts nor closes them. Beyond it, resets are denied.
-const maxWaitingStreams = 1 << 17
+// A peer can pile up streams by resetting ids over and over, while our user neither accepts nor
+// closes them. Beyond one for each id and this many more, its resets are denied.
+const spareWaitingStreams = 1 << 14
 
 // streamTable maps ids to their generations. Only an id's latest generation receives, and only its
 // oldest sends; a generation leaves the table when both its halves have been reset.
@@ -137,7 +137,7 @@ func (t *streamTable) offer(st *Stream) {
 }
 
 func (t *streamTable) overcrowded() bool {
-	return t.unaccepted.Len()+t.queuedBehind >= maxWaitingStreams
+	return t.unaccepted.Len()+t.queuedBehind >= t.inCount+spareWaitingStreams
 }
 
 // onReadable is called when a stream may have gained a message.
