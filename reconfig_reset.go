@@ -216,14 +216,18 @@ func (a *asker) resetForPeer(ids []streamID) bool {
 		a.repeat()
 		return !underWay
 	}
+	// If the list only overlaps what was just reset, the peer is told "Performed" and waits for all
+	// of it. Renumbering twice does no harm.
+	again := c.agreed.peer == peerUsrsctp || (c.resetMode == ResetModeRenumber && slices.ContainsFunc(ids, func(id streamID) bool {
+		return !a.untouchedSinceReset(id)
+	}))
 	needed := false
 	for _, id := range ids {
 		st := c.streams.oldest(id)
-		_, justReset := slices.BinarySearch(a.justReset, id)
 		switch {
 		case st != nil && st.out.marks > 0:
 			needed = needed || !a.inFlight(st)
-		case st != nil && st.out.reset, justReset && (st == nil || !st.out.started) && c.agreed.peer != peerUsrsctp:
+		case st != nil && st.out.reset, !again && a.untouchedSinceReset(id):
 		default:
 			if needed = true; st == nil {
 				st = c.streams.newGeneration(id)
@@ -235,6 +239,12 @@ func (a *asker) resetForPeer(ids []streamID) bool {
 		a.repeat() // the peer may ask only because it has not seen it
 	}
 	return needed
+}
+
+func (a *asker) untouchedSinceReset(id streamID) bool {
+	st := a.core.streams.oldest(id)
+	_, justReset := slices.BinarySearch(a.justReset, id)
+	return justReset && (st == nil || !st.out.started)
 }
 
 func (a *asker) inFlight(st *Stream) bool {
