@@ -177,7 +177,7 @@ func (c *initChunk) append(b []byte, kind chunkType) []byte {
 	bytesParam(paramAuthChunks, c.authChunks)
 	bytesParam(paramHMACs, c.hmacs)
 	for _, p := range c.reported {
-		b = appendParam(b, paramUnrecognized, p)
+		b = appendParam(b, paramUnrecognized, pad(slices.Clip(p))) // Wireshark objects to it unpadded
 	}
 	return endChunk(b, start)
 }
