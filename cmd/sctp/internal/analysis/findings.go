@@ -54,6 +54,7 @@ const (
 	heavyLoss
 	stall
 	slowRequest
+	answerUnheard
 	halfOpen
 	tooSoon
 )
@@ -72,6 +73,7 @@ var advice = map[findingKind]string{
 	openUnanswered: "Check that the other end accepts channels, and that it has not given this id to a negotiated one.",
 	windowStuck:    "The receiving application is not reading, or parts of messages fill its buffer. All streams wait for it.",
 	oneWay:         "Either nothing came back, or the capture missed that direction.",
+	answerUnheard:  "The answers are lost on the way, or not understood.",
 	halfOpen:       "That is allowed, but if this is a data channel it has not closed (RFC 8831 §6.7).",
 }
 

@@ -20,6 +20,7 @@ const (
 
 	// rememberedRequests is how far back a repeated request is recognised.
 	rememberedRequests = 256
+	unheardSends       = 4
 	namedInSubject     = 4
 )
 
@@ -63,6 +64,7 @@ type request struct {
 	// implied: the other end's own request has acknowledged this one (§5.2.2 E1).
 	implied  bool
 	finished bool
+	unheard  bool // the answer has been reported as not getting through
 }
 
 // requestBook holds one end's recent requests by sequence number.
@@ -91,6 +93,11 @@ func (a *Association) addRequest(from Side, p item) {
 	book, sequence := &a.Ends[from].requests, p.u32(0)
 	if r := book.bySequence[sequence]; r != nil {
 		r.sends++
+		if r.finished && r.sends >= unheardSends && a.now-r.sentAt >= patience && !r.unheard {
+			r.unheard = true
+			a.report(answerUnheard, a.now, "%s still repeats its request to %s, which %s has answered.",
+				a.Ends[from].Name, r.subject, a.Ends[from.Other()].Name)
+		}
 		r.implied = false // its sender evidently did not think so
 		return
 	}
@@ -276,7 +283,7 @@ func (a *Association) finishHalf(life *Life, r *request, result Result) {
 
 func (a *Association) release(r *request) {
 	a.quotas.namedStreams.give(len(r.lives))
-	r.finished, r.lives, r.subject = true, nil, ""
+	r.finished, r.lives = true, nil
 }
 
 // judgeRequest speaks of a request that will get no answer now.

@@ -243,7 +243,7 @@ func parseOpen(message []byte) *Channel {
 	channel := &Channel{label: bytes.Clone(label[:min(int(binary.BigEndian.Uint16(message[8:])), len(label), maxLabel+1)])}
 	switch limit := binary.BigEndian.Uint32(message[4:]); message[1] & 0x7f {
 	case 1:
-		channel.Kind = fmt.Sprintf("at most %d retransmissions", limit)
+		channel.Kind = fmt.Sprintf("retries %d", limit)
 	case 2:
 		channel.Kind = fmt.Sprintf("lifetime %d ms", limit)
 	}

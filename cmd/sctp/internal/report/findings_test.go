@@ -227,6 +227,26 @@ func TestRequestAtTheEndOfTheTraceIsOnlyNoted(t *testing.T) {
 		"no problems found\n\nNote at 0.040 s: The request from local to reset stream 1 was never answered, but the trace ends 20 ms later.")
 }
 
+func TestAnswersThatDoNotGetThroughAreNoted(t *testing.T) {
+	s := established()
+	request := s.resetRequest(peer, 1)
+	for range 6 {
+		s.send(peer, request)
+		s.send(local, s.answer(local, performed))
+		s.now += time.Second
+	}
+	assert.Equal(t, 1, strings.Count(s.summary(t), "peer still repeats its request to reset stream 1, which local has answered."))
+}
+
+func TestChannelTypeIsShown(t *testing.T) {
+	s := established()
+	s.send(local, s.data(local, 1, 50, []byte("\x03\x81\x00\x00\x00\x00\x00\x02\x00\x04\x00\x00game")))
+	s.send(local, s.data(local, 3, 50, []byte("\x03\x02\x00\x00\x00\x00\x01\xf4\x00\x00\x00\x00")))
+	summary := s.summary(t)
+	assert.Contains(t, summary, `1 "game" (retries 2, unordered)`)
+	assert.Contains(t, summary, `3 "" (lifetime 500 ms)`)
+}
+
 func TestHandshakeNeverAnswered(t *testing.T) {
 	s := newScript()
 	for range 3 {
