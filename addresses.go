@@ -2,7 +2,6 @@ package sctp
 
 import (
 	"cmp"
-	"math/bits"
 	"net/netip"
 	"slices"
 )
@@ -41,6 +40,10 @@ type addressState struct {
 	// changed says that the tag or either end's addresses differ from what the sockets' owner knows.
 	changed bool
 	sendKey uint16
+	// probeAt is when the next unconfirmed address may be probed.
+	probeAt instant
+	// refusedBefore is the count of unauthenticated chunks before the packet in hand.
+	refusedBefore uint64
 
 	dynamic bool // both ends have RFC 5061
 	asconfAsker
@@ -59,7 +62,9 @@ func (a *addressState) addToOffer(init *initChunk) {
 	// A lone address is left to the packet's source, which a NAT may rewrite (RFC 6951 §5.7).
 	if len(a.locals) > 1 && !a.boundToAll() {
 		for _, l := range a.locals {
-			init.addresses = append(init.addresses, l.addr.Addr())
+			if l.usable() {
+				init.addresses = append(init.addresses, l.addr.Addr())
+			}
 		}
 	}
 	for _, family := range []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
@@ -92,12 +97,12 @@ func (*addressState) tailor(ack, peer *initChunk, from route) {
 	ack.addresses = slices.DeleteFunc(slices.Clone(ack.addresses), func(addr netip.Addr) bool { return !supported[addressType(addr)] })
 }
 
-// faultIn applies RFC 4895 §6.1.
+// faultIn applies RFC 4895 §6.1 and RFC 5061 §6.
 func (a *addressState) faultIn(peer *initChunk) (cause, bool) {
 	switch {
 	case peer.random != nil && len(peer.random) != authRandomSize:
 		return violation("RANDOM is not 32 bytes"), true
-	case len(a.core.settings.udp.authChunks) > 0 && !offersAuth(peer):
+	case (len(a.core.settings.udp.authChunks) > 0 || peer.supports(chunkAsconf)) && !offersAuth(peer):
 		return missingParam(paramRandom), true
 	}
 	return cause{}, false
@@ -145,14 +150,10 @@ func (a *addressState) addPath(remote netip.AddrPort, state PathState) *path {
 // learn takes the peer's addresses and keys from its INIT or INIT ACK, which came from source.
 func (a *addressState) learn(local, peer *initChunk, source netip.AddrPort) {
 	c := a.core
-	listed := append([]netip.Addr{source.Addr()}, peer.addresses...)
-	a.addPath(source, PathUnconfirmed)
-	// An address that the user gave is of no use if the peer does not count it as its own.
-	for _, p := range slices.Clone(c.paths.all) {
-		if !slices.Contains(listed, p.route.remote.Addr()) {
-			c.paths.find(source.Addr()).state = PathActive
-			a.removePath(p)
-		}
+	// A peer on a wildcard socket may answer from an address that we did not ask. That one has yet to
+	// be confirmed, so ours stay.
+	if answering := a.addPath(source, PathUnconfirmed); answering.state != PathUnconfirmed {
+		a.settleOn(answering, peer.addresses)
 	}
 	for _, addr := range peer.addresses {
 		if a.acceptable(addr, source.Addr()) && !a.full() {
@@ -167,6 +168,22 @@ func (a *addressState) learn(local, peer *initChunk, source netip.AddrPort) {
 	if c.auth != nil && c.auth.signsRoutinely() {
 		c.agreed.maxPacket -= maxAuthSize
 	}
+}
+
+// settleOn carries on the handshake on the path that answered. Of the other addresses that the user
+// gave, it drops those that the peer does not list, and avoids those that were silent.
+func (a *addressState) settleOn(answering *path, listed []netip.Addr) {
+	paths := &a.core.paths
+	for _, p := range paths.all {
+		switch {
+		case p == answering:
+		case !slices.Contains(listed, p.route.remote.Addr()):
+			a.removePath(p)
+		case p.rtt.backoffs > 0:
+			p.state, p.errors = PathPotentiallyFailed, 1
+		}
+	}
+	paths.current = answering
 }
 
 // learnFromCookie confirms only the address to which the cookie was sent (RFC 9260 §5.4).
@@ -221,19 +238,13 @@ func (a *addressState) local(addr netip.Addr) *localAddress {
 	return nil
 }
 
-// admit checks the addresses of a packet whose tag is right, and follows the peer's UDP port
-// (RFC 6951 §5.4).
+// admit checks the addresses of a packet whose tag is right.
 func (a *addressState) admit(chunks []byte, from route) bool {
 	c := a.core
-	to, p := a.local(from.local.Addr()), c.paths.find(from.remote.Addr())
-	switch {
+	switch to := a.local(from.local.Addr()); {
 	case to == nil, !to.usable() && findChunk(chunks, chunkAbort) != nil: // RFC 5061 §5.3.1
-	case p != nil:
-		if p.route.remote != from.remote {
-			p.route.remote, a.changed = from.remote, true
-		}
-		return true
-	case c.state == stateCookieWait, a.namesUs(chunks):
+	case c.paths.find(from.remote.Addr()) != nil, c.state == stateCookieWait, a.namesUs(chunks):
+		a.refusedBefore = c.stats.Drops.Unauthenticated
 		return true
 	}
 	// No ABORT: one that was delayed would end the association if the address were added again.
@@ -241,49 +252,13 @@ func (a *addressState) admit(chunks []byte, from route) bool {
 	return false
 }
 
-// sourceFor picks the local address that looks nearest to a remote one.
-func (a *addressState) sourceFor(remote netip.Addr) (best netip.AddrPort) {
-	longest := -1
-	for _, l := range a.locals {
-		if shared := sharedBits(l.addr.Addr(), remote); l.usable() && l.reaches(remote) && shared > longest {
-			best, longest = l.addr, shared
-		}
+// afterPacket follows the peer's UDP port (RFC 6951 §5.4), unless the packet failed authentication.
+func (a *addressState) afterPacket(from route) {
+	c := a.core
+	if p := c.paths.find(from.remote.Addr()); p != nil && p.route.remote != from.remote && c.stats.Drops.Unauthenticated == a.refusedBefore {
+		p.route.remote, a.changed = from.remote, true
 	}
-	return best
-}
-
-func sharedBits(a, b netip.Addr) int {
-	x, y := a.As16(), b.As16()
-	if high := be.Uint64(x[:]) ^ be.Uint64(y[:]); high != 0 {
-		return bits.LeadingZeros64(high)
-	}
-	return 64 + bits.LeadingZeros64(be.Uint64(x[8:])^be.Uint64(y[8:]))
-}
-
-// tryNextSource moves a path that has timed out to another local address, in case the fault is at
-// this end (RFC 9260 §6.4.1).
-func (a *addressState) tryNextSource(p *path) {
-	at := slices.IndexFunc(a.locals, func(l localAddress) bool { return l.addr == p.route.local })
-	for i := range a.locals {
-		if l := a.locals[(at+1+i)%len(a.locals)]; l.usable() && l.reaches(p.route.remote.Addr()) {
-			p.route.local = l.addr
-			return
-		}
-	}
-}
-
-// usableRoute replaces a source that may not be used now. With none left, the result has no source,
-// and the packet is lost.
-func (a *addressState) usableRoute(r route) route {
-	if l := a.local(r.local.Addr()); l == nil || !l.usable() {
-		r.local = a.sourceFor(r.remote.Addr())
-	}
-	return r
-}
-
-// canSend reports whether anything but an ASCONF or a probe may leave on a path.
-func (a *addressState) canSend(p *path) bool {
-	return p.state != PathUnconfirmed && a.usableRoute(p.route).local.Port() != 0
+	a.sendAnswers(from)
 }
 
 func (a *addressState) removePath(p *path) {

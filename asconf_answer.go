@@ -26,9 +26,12 @@ type asconfAnswerer struct {
 }
 
 // namesUs reports whether a packet from an unknown source has an ASCONF with an address that we
-// know (D2).
+// know (D2). It must begin with AUTH, so that none of it counts unless that is valid.
 func (a *addressState) namesUs(chunks []byte) bool {
-	for a.dynamic && len(chunks) > 0 {
+	if !a.dynamic || chunk(chunks).kind() != chunkAuth {
+		return false
+	}
+	for len(chunks) > 0 {
 		var next chunk
 		var in asconfChunk
 		if next, chunks = cutChunk(chunks); next.kind() == chunkAsconf && in.parse(next) &&
@@ -73,8 +76,8 @@ func (a *addressState) onAsconf(in *asconfChunk, from route) {
 
 func (a *addressState) ackRoom() int { return a.core.agreed.chunkRoom() - maxAuthSize }
 
-// afterPacket sends a packet's answers together, to its source (E6).
-func (a *addressState) afterPacket(from route) {
+// sendAnswers sends a packet's answers together, to its source (E6).
+func (a *addressState) sendAnswers(from route) {
 	if len(a.reply) > 0 && a.core.state.up() {
 		a.core.sendControl(from, a.reply)
 	}
@@ -126,7 +129,8 @@ func (a *addressState) perform(request param, from route) causeCode {
 		return causeInvalidParam
 	}
 	source, policy := from.remote.Addr(), &a.core.settings.udp.policy
-	if addr.IsUnspecified() && request.kind() != paramDeleteAddress { // §4.2.1, §4.2.4
+	// A wildcard stands for the source (§4.2.1, §4.2.4), which alone can have a zone.
+	if (addr.IsUnspecified() && request.kind() != paramDeleteAddress) || addr == source.WithZone("") {
 		addr = source
 	}
 	switch kind := request.kind(); {

@@ -41,7 +41,7 @@ var errNoAsconf = unsupported("the peer does not support this change of addresse
 func (a *addressState) change(requests ...addressRequest) ([]*outcome, error) {
 	remaining := 0
 	for _, l := range a.locals {
-		if l.state == localActive {
+		if l.state == localActive && a.reachesPeer(l.addr.Addr()) {
 			remaining++
 		}
 	}
@@ -51,12 +51,12 @@ func (a *addressState) change(requests ...addressRequest) ([]*outcome, error) {
 		}
 		if r.kind == paramAddAddress {
 			remaining++
-		} else if r.kind == paramDeleteAddress {
+		} else if r.kind == paramDeleteAddress && a.reachesPeer(r.addr) {
 			remaining--
 		}
 	}
 	if remaining == 0 { // F5
-		return nil, fmt.Errorf("%w: the last local address cannot be removed", ErrRequestFailed)
+		return nil, fmt.Errorf("%w: the last local address that reaches the peer cannot be removed", ErrRequestFailed)
 	}
 
 	for _, r := range requests {
@@ -84,6 +84,8 @@ func (a *addressState) check(r addressRequest) error {
 		return fmt.Errorf("%w: %v is not a local address of the association", ErrRequestFailed, r.addr)
 	case r.kind == paramAddAddress && l != nil:
 		return fmt.Errorf("%w: %v is a local address already", ErrRequestFailed, r.addr)
+	case r.kind == paramAddAddress && !a.reachesPeer(r.addr):
+		return fmt.Errorf("%w: the peer has no address of the same family as %v", ErrRequestFailed, r.addr)
 	case r.kind == paramAddAddress && len(a.locals) >= maxAddresses:
 		return fmt.Errorf("%w: an association has at most %d local addresses", ErrRequestFailed, maxAddresses)
 	}
@@ -127,32 +129,24 @@ func (a *addressState) number(next *asconf) {
 	next.seq, next.encoded = a.next, out.append(nil, chunkAsconf)
 	a.next++
 	a.outstanding++
+	a.abandonUnreachable()
 }
 
-// transmit sends what is outstanding. Each try has another source, and that may be an address that
-// is being added, but never one that is being deleted (F1, F6).
+// transmit sends what is outstanding, from the path's source. Every other try, or if there is no source,
+// it leaves from an address that is being added, but never from one that is being deleted (F1, F6).
 func (a *addressState) transmit() {
 	c, p := a.core, a.core.paths.current
 	var chunks []byte
-	var sources, fresh []netip.AddrPort
-	for _, l := range a.locals {
-		if l.usable() && l.reaches(p.route.remote.Addr()) {
-			sources = append(sources, l.addr)
-		}
-	}
+	to := a.usableRoute(p.route)
 	for _, sent := range a.queue[:a.outstanding] {
 		chunks = append(chunks, sent.encoded...)
 		for _, r := range sent.requests {
-			if l := a.local(r.addr); r.kind == paramAddAddress && l.reaches(p.route.remote.Addr()) {
-				fresh = append(fresh, l.addr)
+			if l := a.local(r.addr); r.kind == paramAddAddress && l.reaches(to.remote.Addr()) && (a.tries%2 == 1 || to.local.Port() == 0) {
+				to.local = l.addr
 			}
 		}
 	}
-	first := max(slices.Index(sources, p.route.local), 0)
-	if sources = append(sources, fresh...); len(sources) > 0 {
-		from := sources[(first+a.tries)%len(sources)]
-		c.queueControl(controlPacket{chunks: chunks, to: route{from, p.route.remote}, header: c.agreed.header, anySource: true})
-	}
+	c.queueControl(controlPacket{chunks: chunks, to: to, header: c.agreed.header, anySource: true})
 	a.sentOn, a.retryAt = p, c.now.add(p.rto()) // A4, B5
 }
 
@@ -163,6 +157,9 @@ func (a *addressState) timeout() {
 	c := a.core
 	if !a.retryAt.due(c.now) || !c.state.up() {
 		return
+	}
+	if !slices.Contains(c.paths.all, a.sentOn) {
+		a.sentOn = c.paths.current
 	}
 	if a.retryAt = 0; c.state == stateShutdownAckSent || !a.sentOn.timedOut(true) { // B1 to B3
 		return
@@ -193,7 +190,9 @@ func (a *addressState) onAck(ack *asconfChunk) {
 	if a.outstanding--; a.outstanding == 0 { // A5
 		a.retryAt = 0
 	}
-	if c.paths.heard(); a.tries == 0 && a.sentOn.state != PathUnconfirmed {
+	a.rescueFlight(a.sentOn)
+	// After a retransmission only the answer's source shows which path works.
+	if c.paths.heard(); a.sentOn.state != PathUnconfirmed && (a.tries == 0 || c.paths.heardFrom.remote == a.sentOn.route.remote) {
 		a.sentOn.answered()
 	}
 	results := a.results(answered, ack.params)
@@ -254,6 +253,7 @@ func (a *addressState) conclude(done *asconf, result func(i int) error) {
 			a.changed = true
 		}
 	}
+	a.core.paths.probeDoubtful()
 	a.core.sender.unblock()
 	done.outcome.resolve(first)
 }

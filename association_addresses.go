@@ -117,5 +117,7 @@ func (a *Association) changeAddresses(ctx context.Context, requests ...addressRe
 		}
 		defer func() { _ = member.endpoint.release(socket) }()
 	}
-	return a.request(ctx, func(c *core) ([]*outcome, error) { return c.addresses.change(requests...) })
+	err := a.request(ctx, func(c *core) ([]*outcome, error) { return c.addresses.change(requests...) })
+	// A socket that is no longer needed closes under the lock under which the answer came.
+	return a.withAddresses(func(*addressState) error { return err })
 }

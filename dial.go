@@ -47,5 +47,9 @@ func Dial(ctx context.Context, local, remote []netip.AddrPort, opts ...ClientOpt
 		a.core.handshake.connect()
 	}
 	a.unlock()
-	return a.awaitHandshake(ctx)
+	if _, err = a.awaitHandshake(ctx); err != nil {
+		a.awaitRelease() // so that the caller can try again on the same port
+		return nil, err
+	}
+	return a, nil
 }

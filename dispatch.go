@@ -117,6 +117,7 @@ func (c *core) dispatch(chunks []byte, from route) {
 			authenticated = true
 		case c.auth != nil && !authenticated && c.auth.required.has(kind):
 			c.drop(&c.stats.Drops.Unauthenticated, "a chunk that came without AUTH")
+			goOn = kind != chunkAsconf // RFC 5061 D5
 		case (kind == chunkData || kind == chunkIData) && c.state.up():
 			hadData = true
 			c.receiver.onData(next)

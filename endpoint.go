@@ -3,10 +3,12 @@ package sctp
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/sctp/sctp/internal/udpsock"
 )
@@ -16,14 +18,14 @@ import (
 type endpoint struct {
 	settings *settings
 	port     uint16
-	// stray gets the packets that belong to no association.
-	stray func(packet []byte, from route)
+	// listener gets the packets that belong to no association. It is nil for Dial.
+	listener *Listener
 
 	mu      sync.RWMutex
 	sockets map[netip.AddrPort]*socket
 	byTag   map[tag]*Association
 	byPeer  map[peerKey]*Association
-	// opening makes two holds of a new address share one socket.
+	// opening puts the opening and closing of sockets in order, so that an address is never bound twice.
 	opening sync.Mutex
 }
 
@@ -37,8 +39,9 @@ type peerKey struct {
 // socket stays open for as long as a listener or an association holds it.
 type socket struct {
 	*udpsock.Socket
-	addr  netip.AddrPort
-	holds int
+	addr   netip.AddrPort
+	holds  int
+	failed atomic.Bool
 }
 
 func newEndpoint(s *settings) (*endpoint, error) {
@@ -139,6 +142,11 @@ func (e *endpoint) open(addr netip.AddrPort) (*udpsock.Socket, error) {
 }
 
 func (e *endpoint) release(sockets ...*socket) (err error) {
+	if len(sockets) == 0 {
+		return nil
+	}
+	e.opening.Lock()
+	defer e.opening.Unlock()
 	for _, s := range sockets {
 		e.mu.Lock()
 		s.holds--
@@ -189,27 +197,36 @@ func (e *endpoint) readLoop(s *socket) {
 					n++
 				}
 				a.receive(packets[:n], from)
-			} else if e.stray != nil {
-				e.stray(packets[0], from)
+			} else if e.listener != nil {
+				e.listener.onStray(packets[0], from)
 			}
 			packets = packets[n:]
 		}
 	}
 }
 
-// onSocketError ends the associations that have no other socket. One that we closed has none left.
-func (e *endpoint) onSocketError(s *socket, err error) {
-	var users []*Association
+func (e *endpoint) works(local netip.AddrPort) bool {
 	e.mu.RLock()
-	if s.holds > 0 {
-		for _, a := range e.byTag {
-			users = append(users, a)
-		}
+	defer e.mu.RUnlock()
+	return e.sockets[local] != nil && !e.sockets[local].failed.Load()
+}
+
+// onSocketError ends whatever has no other socket. One that we closed ourselves has no users.
+func (e *endpoint) onSocketError(s *socket, err error) {
+	e.mu.RLock()
+	if s.holds == 0 {
+		e.mu.RUnlock()
+		return
 	}
+	users := slices.Collect(maps.Values(e.byTag))
 	e.mu.RUnlock()
+	s.failed.Store(true)
+	if e.listener != nil {
+		e.listener.onSocketError(err)
+	}
 	for _, a := range users {
 		_ = a.withAddresses(func(state *addressState) error {
-			if len(state.locals) == 1 && state.locals[0].addr == s.addr {
+			if !slices.ContainsFunc(state.locals, func(l localAddress) bool { return e.works(l.addr) }) {
 				a.core.shutdown.onTransportError(err)
 			}
 			return nil

@@ -58,18 +58,15 @@ func (t *udpTransport) follow(c *core) {
 		t.tag, e.byTag[c.agreed.localTag] = c.agreed.localTag, t.owner
 		for _, p := range c.paths.all {
 			key := peerKey{p.route.remote, c.agreed.header.destination, c.agreed.header.source}
-			// An address that is merely claimed must not take another association's packets.
-			if e.byPeer[key] == nil {
+			// An address that is merely claimed must not take its true owner's handshake.
+			if p.state != PathUnconfirmed && e.byPeer[key] == nil {
 				t.peers, e.byPeer[key] = append(t.peers, key), t.owner
 			}
 		}
 		unused = t.holdOnly(c.addresses)
 	}
 	e.mu.Unlock()
-	if len(unused) > 0 {
-		// Closing a socket waits for its reader, which may be the caller.
-		go func() { _ = e.release(unused...) }()
-	}
+	_ = e.release(unused...) // the address is out of use whatever Close says
 }
 
 func (t *udpTransport) holdOnly(state *addressState) (unused []*socket) {

@@ -21,7 +21,19 @@ func (p *path) sendHeartbeat() {
 	c, h := p.core, &p.heartbeat
 	h.sent[1], h.sent[0] = h.sent[0], sentHeartbeat{c.entropy.uint64(), c.now}
 	info := appendParam(nil, paramHeartbeatInfo, be.AppendUint64(nil, h.sent[0].nonce))
-	c.sendControl(p.route, newChunk(chunkHeartbeat, 0, info))
+	probe := newChunk(chunkHeartbeat, 0, info)
+	if c.addresses == nil || p.errors == 0 || p.state == PathUnconfirmed {
+		c.sendControl(p.route, probe)
+	} else {
+		// The fault may be at either end, so several pairs of addresses are tried (RFC 9260 §6.4.1).
+		sources := c.addresses.sourcesFor(p)
+		for _, source := range sources[:min(len(sources), maxProbeSources)] {
+			c.sendControl(route{source, p.route.remote}, probe)
+		}
+		if len(sources) > maxProbeSources {
+			p.route.local = sources[maxProbeSources] // where the next round starts
+		}
+	}
 	if !h.awaiting {
 		h.awaiting, h.dueAt = true, c.now.add(p.rto())
 	}
@@ -38,14 +50,24 @@ func (p *path) probeNow() {
 func (p *path) doubtful() bool {
 	c := p.core
 	switch {
+	case p.errors > 0 && p == c.paths.current && p.state != PathUnconfirmed && p.hasOtherSources():
+		return true
 	case p.errors > c.settings.maxPathRetransmits:
-		// Data returns to the primary as soon as it answers.
-		return p.state == PathInactive && p == c.paths.primary && p != c.paths.current
+		// Data would move to this path as soon as it answered.
+		return p.state == PathInactive && p != c.paths.current && (p == c.paths.primary || c.paths.current.state != PathActive)
 	case p.state != PathActive:
 		return p.inFlight == 0
 	}
 	// A limit by time needs its tries sooner than a limit by count.
 	return p.errors > 0 && p.inFlight == 0 && c.settings.maxRetransmits == byTime
+}
+
+func (s *pathSet) probeDoubtful() {
+	for _, p := range s.all {
+		if p.doubtful() {
+			p.probeNow()
+		}
+	}
 }
 
 func (p *path) scheduleHeartbeat() {
@@ -73,12 +95,19 @@ func (p *path) onHeartbeatTimer() {
 	switch {
 	case c.state >= stateShutdownSent:
 		h.dueAt, h.awaiting = 0, false
+	case h.awaiting && p.inFlight > 0: // the data's own timer counts the failure (RFC 7829 §3.2 6)
+		h.awaiting = false
+		p.scheduleHeartbeat()
 	case h.awaiting:
 		// Data from the peer is no answer, but it is a sign of life.
 		alive := c.receiver.lastData >= h.sent[0].at
 		if p.timedOut(p == c.paths.current && !alive) {
 			h.awaiting = false
 			p.scheduleHeartbeat()
+		}
+	case p.state == PathUnconfirmed:
+		if c.addresses.mayProbe(p) {
+			p.sendHeartbeat()
 		}
 	case p.doubtful() || p.lastSent == 0 || c.now.since(p.lastSent) >= c.settings.heartbeatInterval:
 		p.sendHeartbeat()
@@ -101,16 +130,24 @@ func (s *pathSet) onHeartbeatAck(raw chunk) {
 	if len(info) == tlvHeaderSize+heartbeatNonceSize && info.kind() == paramHeartbeatInfo && validTLVs(info) {
 		for _, p := range s.all {
 			for i, sent := range p.heartbeat.sent {
-				if sent.at != 0 && sent.nonce != 0 && sent.nonce == be.Uint64(info.value()) {
-					p.heartbeat.sent[i].nonce, p.heartbeat.awaiting = 0, false
-					p.sampleRTT(c.now.since(sent.at))
-					p.answered()
-					p.scheduleHeartbeat()
-					c.asker.onPeerAlive()
+				if sent.nonce != 0 && sent.nonce == be.Uint64(info.value()) {
+					p.onHeartbeatAnswered(&p.heartbeat.sent[i])
 					return
 				}
 			}
 		}
 	}
-	c.unexpected("a HEARTBEAT ACK for nothing that we sent")
+	c.unexpected("a HEARTBEAT ACK for nothing that we await")
+}
+
+func (p *path) onHeartbeatAnswered(sent *sentHeartbeat) {
+	c := p.core
+	if c.addresses != nil {
+		c.addresses.onProbeAnswered(p)
+	}
+	sent.nonce, p.heartbeat.awaiting = 0, false
+	p.sampleRTT(c.now.since(sent.at))
+	p.answered()
+	p.scheduleHeartbeat()
+	c.asker.onPeerAlive()
 }

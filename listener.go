@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 )
 
@@ -20,7 +21,9 @@ type Listener struct {
 	entropy  entropy
 	secret   cookieSecret
 	accepted chan *Association
-	closed   chan struct{}
+	// closed is closed once err says why nothing more can be accepted.
+	closed chan struct{}
+	err    error
 
 	mu sync.Mutex
 	// door answers every packet that belongs to no association, until a cookie makes it one. It is
@@ -45,7 +48,7 @@ func Listen(local []netip.AddrPort, opts ...ServerOption) (*Listener, error) {
 		accepted: make(chan *Association, listenBacklog), closed: make(chan struct{}),
 	}
 	l.entropy.fill(l.secret[:])
-	e.stray = l.onStray
+	e.listener = l
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -73,10 +76,12 @@ func (l *Listener) onStray(packet []byte, from route) {
 	if a == nil || len(l.accepted) == cap(l.accepted) || !l.listensOn(from.local) || !answerable(from.remote) {
 		return
 	}
+	// The answer is written before the next packet is read, so a flood queues nothing here.
 	a.mu.Lock()
-	a.core.stats = Stats{} // what other peers sent is not this one's
+	a.core.stats, a.flushing = Stats{}, true // what other peers sent is not this one's
 	a.mu.Unlock()
 	a.receive([][]byte{packet}, from)
+	a.flush()
 	select {
 	case <-a.up:
 		l.accepted <- a
@@ -92,12 +97,22 @@ func answerable(remote netip.AddrPort) bool {
 }
 
 func (l *Listener) listensOn(local netip.AddrPort) bool {
-	for _, s := range l.sockets {
-		if s.addr == local {
-			return true
-		}
+	return slices.ContainsFunc(l.sockets, func(s *socket) bool { return s.addr == local })
+}
+
+func (l *Listener) onSocketError(err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !slices.ContainsFunc(l.sockets, func(s *socket) bool { return !s.failed.Load() }) {
+		l.stopAccepting(err)
 	}
-	return false
+}
+
+func (l *Listener) stopAccepting(err error) {
+	if l.err == nil {
+		l.err = fmt.Errorf("sctp: accept: %w", err)
+		close(l.closed)
+	}
 }
 
 // Accept waits for the next association. After [Listener.Close] its error matches net.ErrClosed.
@@ -106,7 +121,7 @@ func (l *Listener) Accept(ctx context.Context) (*Association, error) {
 	case a := <-l.accepted:
 		return a, nil
 	case <-l.closed:
-		return nil, fmt.Errorf("sctp: accept: %w", net.ErrClosed)
+		return nil, l.err
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
@@ -127,11 +142,11 @@ func (l *Listener) Close() error {
 	l.mu.Lock()
 	door := l.door
 	l.door = nil
+	l.stopAccepting(net.ErrClosed)
 	l.mu.Unlock()
 	if door == nil {
 		return nil
 	}
-	close(l.closed)
 	for a := door; ; {
 		a.Abort("the listener was closed")
 		select {

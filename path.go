@@ -59,6 +59,10 @@ func (p *path) deadline() instant {
 	return p.retransmitAt.or(p.loss.deadline()).or(p.heartbeat.dueAt)
 }
 
+func (p *path) hasOtherSources() bool {
+	return p.core.addresses != nil && len(p.core.addresses.locals) > 1
+}
+
 func (p *path) setState(state PathState) {
 	if p.state != state {
 		p.state = state
@@ -70,9 +74,10 @@ func (p *path) setState(state PathState) {
 
 // answered records proof that the path and the peer work (RFC 9260 §8.1, §8.2).
 func (p *path) answered() {
-	p.errors = 0
-	p.core.paths.heard()
-	p.setState(PathActive)
+	if p.core.paths.heard(); p.state == PathActive || !p.stranded() {
+		p.errors = 0
+		p.setState(PathActive)
+	}
 }
 
 // timedOut records that something sent on the path went unanswered, and reports whether the
@@ -81,7 +86,8 @@ func (p *path) timedOut(blamePeer bool) bool {
 	c := p.core
 	p.rtt.backOff()
 	p.errors = min(p.errors, c.settings.maxPathRetransmits) + 1
-	if c.addresses != nil {
+	// Probes choose among a few sources, but stop at shutdown.
+	if c.addresses != nil && (p.state == PathUnconfirmed || c.state >= stateShutdownSent) {
 		c.addresses.tryNextSource(p)
 	}
 	switch {
@@ -90,9 +96,10 @@ func (p *path) timedOut(blamePeer bool) bool {
 		p.setState(PathInactive)
 	case len(c.paths.all) > 1: // RFC 7829 §3.2
 		p.setState(PathPotentiallyFailed)
-		p.probeNow()
 	}
-	c.paths.choose()
+	if c.paths.choose(); len(c.paths.all) > 1 || p.hasOtherSources() {
+		c.paths.probeDoubtful()
+	}
 	if blamePeer {
 		c.paths.unanswered()
 	}

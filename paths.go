@@ -151,6 +151,7 @@ func (s *pathSet) setPrimary(addr netip.Addr) bool {
 	if p != nil {
 		s.primary = p
 		s.choose()
+		s.probeDoubtful()
 	}
 	return p != nil
 }

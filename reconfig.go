@@ -54,7 +54,7 @@ func (c *core) onReconfig(raw chunk) {
 	}
 	if len(answers) > 0 && c.state.up() {
 		c.answerer.send(answers)
-		c.receiver.acks.due = true
+		c.receiver.acks.due, c.receiver.dataFrom = true, c.paths.heardFrom
 	}
 	c.trimLater()
 }
@@ -68,6 +68,13 @@ func reconfigSize(params []reconfigParam) int {
 		size += params[i].size()
 	}
 	return size
+}
+
+// appendAnswers adds only our answers, for a packet that goes back the way a request came.
+func (c *core) appendAnswers(d draft) {
+	for waiting := &c.answerer.queue; waiting.Len() > 0 && reconfigSize(*waiting.At(0)) <= d.room(); {
+		d.bytes = appendReconfig(d.bytes, waiting.Pop()...)
+	}
 }
 
 // appendReconfigs adds our answers and then our request, so that the peer has the answer to its

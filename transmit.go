@@ -70,11 +70,13 @@ func (c *core) transmit(out *outbox) {
 }
 
 func (c *core) transmitControl(out *outbox, p controlPacket) {
+	if c.addresses != nil {
+		if p.to = c.addresses.controlRoute(&p); p.to.local.Port() == 0 {
+			return
+		}
+	}
 	d := out.begin(p.header, c.agreed.maxPacket)
 	d.bytes = append(d.bytes, p.chunks...)
-	if c.addresses != nil && !p.anySource {
-		p.to = c.addresses.usableRoute(p.to)
-	}
 	if p.bare && (c.auth == nil || chunk(p.chunks).kind() != chunkCookieEcho) {
 		c.seal(d, p.to, c.settings.checksum)
 	} else {
@@ -96,6 +98,7 @@ func (c *core) transmitBundle(out *outbox) bool {
 		if to := c.addresses.usableRoute(c.paths.confirmedOr(c.receiver.dataFrom)); to != p.route { // RFC 9260 §6.4
 			c.receiver.appendSack(d)
 			c.receiver.sackSent()
+			c.appendAnswers(d)
 			c.finish(d, to)
 			return true
 		}
