@@ -245,3 +245,25 @@ func (s *script) expectForward() (forward forwardChunk) {
 	require.True(s.t, forward.parse(s.expect(kind)))
 	return forward
 }
+
+// answerHeartbeats takes all that the node has sent, answers its heartbeats, and returns the rest.
+func (s *script) answerHeartbeats() (others []sentPacket) {
+	for _, p := range s.take() {
+		if heartbeat := p.find(chunkHeartbeat); heartbeat != nil {
+			s.send(newChunk(chunkHeartbeatAck, 0, heartbeat.value()))
+		} else {
+			others = append(others, p)
+		}
+	}
+	return others
+}
+
+// idle lets time pass with a peer that answers only heartbeats, and returns what else it was sent.
+func (s *script) idle(d time.Duration) (others []sentPacket) {
+	until := s.now.add(d)
+	for more := true; more; more = s.runTimer(until) {
+		others = append(others, s.answerHeartbeats()...)
+	}
+	s.now = until
+	return others
+}

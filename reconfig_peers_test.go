@@ -1,0 +1,262 @@
+package sctp
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Peers that depart from RFC 6525: those of draft-stewart-sctpstrrst-05, pion, dcSCTP and usrsctp.
+
+// likeDraft05 offers only the STREAM RESET chunk, as a stack of that time would.
+func likeDraft05(t *testing.T) *script {
+	s := newScript(t, renumbering, allowAll)
+	s.peer.extensions = []byte{0x82}
+	return s.connect()
+}
+
+func likePion(t *testing.T, options ...ClientOption) *script {
+	s := newScript(t, options...)
+	s.peer.forwardTSN, s.peer.cookie = false, make([]byte, 32)
+	s.peer.outStreams, s.peer.inStreams = s.settings.inStreams, s.settings.outStreams
+	return s.connect()
+}
+
+func withCookie(t *testing.T, cookie string, options ...ClientOption) *script {
+	s := newScript(t, options...)
+	s.peer.cookie = []byte(cookie)
+	return s.connect()
+}
+
+// The chunks below are written from the draft's §3. 0x1388 is the peer's first TSN, and 0x3e8 ours.
+
+func TestDraft05ResetOfOutgoingStreams(t *testing.T) {
+	s := likeDraft05(t)
+	st := s.heard(peerTSN, 1)
+	// Its rule A3 puts our next number less three in the response field.
+	s.send(unhex(t, "82000018 000d0014 00001388 000003e5 00001388 0001 0002"))
+	require.Equal(t, unhex(t, "82000010 0010000c 00001388 00000001"), []byte(s.expect(chunkReconfig)))
+	s.requireBothWaysFromZero(st, ourTSN, peerTSN+1)
+}
+
+func TestDraft05ResetOfBothDirectionsPutsTheIncomingRequestFirst(t *testing.T) {
+	s := likeDraft05(t)
+	st := s.used(1)
+	s.heard(peerTSN, 1)
+	s.send(unhex(t, "8200001c 000e0008 00001388 000d0010 00001389 000003e5 00001388"))
+	s.expectReconfig(performed(peerTSN), performed(peerTSN+1))
+	s.expectReconfig(ourReset(ourTSN, peerTSN+1, ourTSN))
+	s.send(unhex(t, "82000010 0010000c 000003e8 00000001"))
+	s.requireBothWaysFromZero(st, ourTSN+1, peerTSN+1)
+}
+
+func TestDraft05ConfirmsAResetBeforeItsDataHasArrived(t *testing.T) { // its rule E1: no "In progress"
+	s := likeDraft05(t)
+	st := s.open(1)
+	s.write(st, "lost")
+	done := s.reset(Outgoing, 1)
+	s.write(st, "new")
+	s.take()
+	s.send(unhex(t, "82000010 0010000c 000003e8 00000001"))
+	s.requireResult(done, nil)
+	s.expectMessage(1, 0, "new")
+	s.send(sackOf(ourTSN-1, gapBlock{2, 2}))
+	s.awaitPacket()
+	require.EqualValues(t, ourTSN, s.expectMessage(1, 0, "lost").tsn)
+}
+
+func TestDraft05SSNTSNResetMovesBothTSNsByASmallStep(t *testing.T) { // its rules G1 and G2
+	s := likeDraft05(t)
+	st := s.used(1)
+	s.heard(peerTSN, 1)
+	done := s.resetAssociation()
+	require.Equal(t, unhex(t, "8200000c 000f0008 000003e8"), []byte(s.expect(chunkReconfig)))
+	s.send(unhex(t, "82000018 00100014 000003e8 00000001 0000138a 000005dd"))
+	s.requireResult(done, nil)
+	s.requireBothWaysFromZero(st, ourTSN+501, peerTSN+2)
+}
+
+func TestDraft05AddsOutgoingStreamsButNotIncomingOnes(t *testing.T) {
+	s := likeDraft05(t)
+	s.send(unhex(t, "82000010 0011000c 00001388 0003 ffff"))
+	s.expectReconfig(performed(peerTSN))
+
+	done := s.addStreams(2, 2)
+	require.Equal(t, unhex(t, "82000010 0011000c 000003e8 0002 0000"), []byte(s.expect(chunkReconfig)))
+	s.sendReconfig(performed(ourTSN))
+	s.idle(30 * time.Second)
+	s.requireResult(done, errors.ErrUnsupported)
+	require.Equal(t, []int{102, 103}, []int{s.snapshot().OutgoingStreams, s.snapshot().IncomingStreams})
+
+	done = s.addStreams(1, 0)
+	s.exchangeWithPeerThatExpects(ourTSN + 1)
+	s.requireResult(done, nil)
+}
+
+// exchangeWithPeerThatExpects plays a peer that performs one request, if it has the right number.
+func (s *script) exchangeWithPeerThatExpects(seq requestSeq) {
+	s.t.Helper()
+	for range 2 {
+		var request reconfigChunk
+		require.True(s.t, request.parse(s.expect(chunkReconfig)))
+		if got := request.params[0].seq; got != seq {
+			s.sendReconfig(response(got, resultBadSequence))
+		} else {
+			s.sendReconfig(performed(seq))
+			return
+		}
+	}
+	require.Fail(s.t, "the node never used the expected number")
+}
+
+func TestClosesStillWorkAfterAnUnknownPeerHasIgnoredTheRarerRequests(t *testing.T) {
+	for name, counted := range map[string]requestSeq{"and not counted them": 0, "but counted them": 4} {
+		t.Run(name, func(t *testing.T) {
+			s := established(t)
+			st := s.used(1)
+			for _, name := range []string{"incoming reset", "SSN/TSN reset", "add outgoing", "add incoming"} {
+				done := everyRequest[name](s.node)
+				for _, p := range s.idle(30 * time.Second) {
+					require.Equal(t, []chunkType{chunkReconfig}, p.kinds(), "such a peer may drop the whole packet")
+				}
+				s.requireResult(done, errors.ErrUnsupported)
+			}
+			_, err := s.asker.addStreams(1, 0)
+			require.ErrorIs(t, err, errors.ErrUnsupported)
+
+			s.write(st, "still works")
+			s.expectMessage(1, 1, "still works")
+			done := s.close(st)
+			s.exchangeWithPeerThatExpects(ourTSN + counted)
+			s.requireResult(done, nil)
+		})
+	}
+}
+
+func TestPionAndDcSCTPAreNeverSentTheRarerRequests(t *testing.T) {
+	for _, s := range []*script{likePion(t), likePion(t, WithStreamCounts(10, 20)), withCookie(t, "dcSCTP00")} {
+		_, err := s.asker.resetAssociation()
+		require.ErrorIs(t, err, errors.ErrUnsupported)
+		_, err = s.asker.addStreams(1, 1)
+		require.ErrorIs(t, err, errors.ErrUnsupported)
+		_, err = s.asker.resetStreams(Both, []streamID{1})
+		require.ErrorIs(t, err, errors.ErrUnsupported)
+		s.expectNothing()
+		s.close(s.open(1))
+		s.expectReconfig(ourReset(ourTSN, peerTSN-1, ourTSN-1, 1))
+	}
+}
+
+func TestAPeerIsRecognisedByAnInitAckThatComesAfterTheCollisionIsSettled(t *testing.T) {
+	s := newScript(t)
+	s.peer.cookie = []byte("dcSCTP00")
+	s.sendsInit()
+	s.send(s.answersInit())
+	s.send(s.peer.append(nil, chunkInitAck))
+	_, err := s.asker.resetAssociation()
+	require.ErrorIs(t, err, errors.ErrUnsupported)
+}
+
+func TestDcSCTPIsAskedAgainAsSoonAsItHasTheData(t *testing.T) {
+	s := withCookie(t, "dcSCTP00")
+	st := s.open(1)
+	s.write(st, "late")
+	s.close(st)
+	s.take()
+	s.sendReconfig(response(ourTSN, resultInProgress))
+	s.expectNothing()
+	s.ackAll()
+	s.expectReconfig(ourReset(ourTSN, peerTSN-1, ourTSN, 1))
+}
+
+func TestDcSCTPsRepeatUnderANewNumberResetsOnlyOnce(t *testing.T) {
+	for _, dataFirst := range []bool{false, true} {
+		s := withCookie(t, "dcSCTP00", asChannels)
+		s.exchange(outgoingReset(peerTSN, peerTSN, 1), resultInProgress)
+		if !dataFirst {
+			s.exchange(outgoingReset(peerTSN+1, peerTSN, 1), resultInProgress)
+		}
+		s.send(s.data(peerTSN, 1, 0, "last"))
+		s.take()
+		s.exchange(outgoingReset(peerTSN+1, peerTSN, 1), resultPerformed)
+		s.sendReconfig(performed(ourTSN))
+		s.expectNoRetry()
+		require.Len(t, eventsOf[StreamResetEvent](s.node), 2, "one in each direction")
+		require.True(t, s.accepted().finished())
+	}
+}
+
+func TestStreamsThatChromiumMayNotKnowGoLastInAResetList(t *testing.T) {
+	s := withCookie(t, "dcSCTP00")
+	s.close(s.open(1), s.used(2), s.heard(peerTSN, 3))
+	s.expectReconfig(ourReset(ourTSN, peerTSN-1, ourTSN, 3, 2, 1))
+}
+
+func TestUsrsctpIsNeverToldThatThereWasNothingToDo(t *testing.T) {
+	s := withCookie(t, "KAME-BSD 1.1", renumbering)
+	s.reset(Outgoing, 1)
+	s.take()
+	s.sendReconfig(incomingReset(peerTSN, 1))
+	require.Equal(t, []reconfigParam{performed(peerTSN)}, reconfigsIn(s.take(), paramResponse))
+}
+
+func TestPionMayHaveSeveralRequestsOpenAndOutOfOrder(t *testing.T) {
+	s := likePion(t)
+	streams := []*Stream{s.heard(peerTSN, 0), s.heard(peerTSN+1, 1), s.heard(peerTSN+2, 2), s.heard(peerTSN+3, 3)}
+	for _, i := range []int{3, 1, 0, 2} {
+		require.False(t, atEOF(streams[i]))
+		s.exchange(outgoingReset(peerTSN+requestSeq(i), peerTSN+3, streamID(i)), resultPerformed)
+		require.True(t, atEOF(streams[i]))
+	}
+	s.send(s.data(peerTSN+4, 3, 0, "reused"))
+	s.exchange(outgoingReset(peerTSN+3, peerTSN+3, 3), resultPerformed) // long after, and still no error
+	require.False(t, s.accepted().in.reset)
+}
+
+func TestPionGetsAListInPlaceOfAResetOfAllStreams(t *testing.T) {
+	s := likePion(t)
+	s.used(1)
+	s.used(2)
+	s.reset(Outgoing)
+	s.expectReconfig(ourReset(ourTSN, peerTSN-1, ourTSN+1, 1, 2))
+}
+
+func TestAnIDIsNotReusedWhileACopyOfOurRequestMayStillReachPion(t *testing.T) {
+	s := likePion(t, renumbering)
+	st := s.used(1)
+	s.reset(Outgoing, 1)
+	s.write(st, "new")
+	s.expect(chunkReconfig)
+	s.awaitPacket()
+	s.expect(chunkReconfig)
+	s.sendReconfig(performed(ourTSN)) // perhaps to the first copy
+	require.Greater(t, s.awaitPacket(), s.snapshot().SRTT)
+	s.expectMessage(1, 0, "new")
+}
+
+func TestPionsDataForAReusedIDWaitsForItsReset(t *testing.T) {
+	withEachFormat(t, func(t *testing.T, format ClientOption) {
+		s := likePion(t, format)
+		old := s.heard(peerTSN, 1)
+		s.close(old)
+		s.sendReconfig(performed(ourTSN))
+		s.send(s.data(peerTSN+1, 1, 0, "new 0"), s.data(peerTSN+2, 1, 1, "new 1"))
+		require.Empty(t, s.read(old))
+		s.sendReconfig(outgoingReset(peerTSN, peerTSN, 1))
+		require.True(t, atEOF(old))
+		require.Equal(t, []string{"new 0", "new 1"}, s.read(s.accepted()))
+	})
+}
+
+func TestPionHasOurAnswerBeforeOurOwnResetEachTime(t *testing.T) {
+	s := likePion(t)
+	st := s.heard(peerTSN, 1)
+	s.exchange(outgoingReset(peerTSN, peerTSN, 1), resultPerformed)
+	s.close(st)
+	for range 2 {
+		s.awaitPacket()
+		s.expectReconfig(performed(peerTSN), ourReset(ourTSN, peerTSN, ourTSN-1, 1))
+	}
+}
