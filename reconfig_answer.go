@@ -285,7 +285,7 @@ func (a *answerer) onAddStreams(request *reconfigParam) reconfigResult {
 		return resultNothingToDo
 	}
 	if request.kind == paramAddIncoming {
-		if !c.policy.AddStreams || c.streams.outCount+c.asker.streamsToAdd()+count > limit || c.asker.backlogged() {
+		if !c.policy.AddStreams || !c.agreed.reconfig || c.streams.outCount+c.asker.streamsToAdd()+count > limit || c.asker.backlogged() {
 			return resultDenied
 		}
 		c.asker.enqueue(reconfigParam{kind: paramAddOutgoing, count: request.count})

@@ -57,7 +57,7 @@ type asker struct {
 	// resetAll is a reset of all streams, and unreached the streams that it still waits for.
 	resetAll      *request
 	unreached     int
-	justReset     []streamID // in order
+	justReset     []streamID // in order; empty but not nil for all
 	askedIncoming *request
 	promised      []promise
 	tsnReset      *request

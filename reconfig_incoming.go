@@ -42,6 +42,10 @@ func (a *asker) stillNeeded(r *request) bool {
 		a.conclude(r, nil, err)
 		return false
 	}
+	if r.overtaken {
+		a.conclude(r, nil, nil)
+		return false
+	}
 	if r.kind != paramIncomingReset {
 		return true
 	}

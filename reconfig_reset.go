@@ -107,7 +107,8 @@ func (a *asker) finishOutgoingReset(r *request, err error) {
 		a.finishMark(st, err)
 	}
 	if a.justReset = nil; err == nil {
-		a.justReset = slices.Sorted(slices.Values(r.streams))
+		a.justReset = append([]streamID{}, r.streams...)
+		slices.Sort(a.justReset)
 	} else {
 		c.log.Debugf("[%s] reset of streams %v: %v", c.logName(), r.streams, err)
 	}
@@ -216,35 +217,35 @@ func (a *asker) resetForPeer(ids []streamID) bool {
 		a.repeat()
 		return !underWay
 	}
-	// If the list only overlaps what was just reset, the peer is told "Performed" and waits for all
-	// of it. Renumbering twice does no harm.
-	again := c.agreed.peer == peerUsrsctp || (c.resetMode == ResetModeRenumber && slices.ContainsFunc(ids, func(id streamID) bool {
-		return !a.untouchedSinceReset(id)
-	}))
-	needed := false
+	if !slices.ContainsFunc(ids, a.needsReset) {
+		a.repeat() // the peer may ask only because it has not seen it
+		return false
+	}
 	for _, id := range ids {
 		st := c.streams.oldest(id)
-		switch {
-		case st != nil && st.out.marks > 0:
-			needed = needed || !a.inFlight(st)
-		case st != nil && st.out.reset, !again && a.untouchedSinceReset(id):
+		switch queued := st != nil && st.out.marks > 0 && !a.inFlight(st); {
+		// To renumber twice does no harm, but a second close would end the next generation.
+		case queued, c.resetMode != ResetModeRenumber && !a.needsReset(id):
+		case st == nil:
+			a.requestReset(c.streams.newGeneration(id), nil)
 		default:
-			if needed = true; st == nil {
-				st = c.streams.newGeneration(id)
-			}
 			a.requestReset(st, nil)
 		}
 	}
-	if !needed {
-		a.repeat() // the peer may ask only because it has not seen it
-	}
-	return needed
+	return true
 }
 
-func (a *asker) untouchedSinceReset(id streamID) bool {
+// needsReset reports whether the peer has yet to be sent a reset that leaves the stream at zero.
+func (a *asker) needsReset(id streamID) bool {
 	st := a.core.streams.oldest(id)
-	_, justReset := slices.BinarySearch(a.justReset, id)
-	return justReset && (st == nil || !st.out.started)
+	switch {
+	case st == nil && a.resetAll != nil && a.current == a.resetAll, st != nil && st.out.reset:
+		return false
+	case st != nil && st.out.marks > 0:
+		return !a.inFlight(st)
+	}
+	justReset := a.justReset != nil && covers(a.justReset, []streamID{id})
+	return !justReset || (st != nil && st.out.started) || a.core.agreed.peer == peerUsrsctp
 }
 
 func (a *asker) inFlight(st *Stream) bool {

@@ -38,8 +38,10 @@ func (a *asker) finishTSNReset(r *request, answer *reconfigParam, err error) err
 	a.tsnReset = nil
 	defer c.sender.resume()
 	switch {
-	case r.overtaken && err != nil:
-		return nil // the peer's own reset has done the same
+	// The peer's own reset has done the same. An answer with a TSN far from the present one is
+	// from before that reset, which has replaced it.
+	case r.overtaken && (err != nil || answer == nil || answer.senderNext-c.receiver.received.Cumulative() >= halfTSNSpace/2):
+		return nil
 	case err == nil && answer.hasTSNs && c.sender.chunks.Len() == 0:
 		c.renumberAll(answer.receiverNext, answer.senderNext)
 		return nil
@@ -85,7 +87,7 @@ func (a *answerer) performTSNReset(answer *reconfigParam) {
 	c.renumberAll(answer.senderNext, answer.receiverNext)
 	// Our TSNs carry on, so without the answer the peer would take new messages for old ones.
 	a.tsnGuard = answer
-	if own := c.asker.current; own != nil && own.kind == paramTSNReset {
+	if own := c.asker.tsnReset; own != nil {
 		own.overtaken = true
 	}
 }
@@ -98,8 +100,6 @@ func (c *core) renumberAll(local, remote tsn) {
 		st.out.renumber(c.streams.firstMID())
 		c.streams.renumberInbound(st)
 	})
-	for len(c.receiver.deferred.requests) > 0 { // all that they waited for now counts as arrived
-		c.answerer.completeDeferred(c.receiver.deferred.removeFirst())
-	}
+	c.receiver.completeResets()
 	c.emit(AssociationResetEvent{LocalTSN: uint32(local), RemoteTSN: uint32(remote)})
 }
