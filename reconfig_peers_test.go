@@ -211,7 +211,7 @@ func TestPionMayHaveSeveralRequestsOpenAndOutOfOrder(t *testing.T) {
 		require.True(t, atEOF(streams[i]))
 	}
 	s.send(s.data(peerTSN+4, 3, 0, "reused"))
-	s.exchange(outgoingReset(peerTSN+3, peerTSN+3, 3), resultPerformed) // long after, and still no error
+	s.exchange(outgoingReset(peerTSN+3, peerTSN+3, 3), resultNothingToDo) // long after, and still a success
 	require.False(t, s.accepted().in.reset)
 }
 
