@@ -226,9 +226,10 @@ func TestEndlessResetRequestsAreRefusedInTheEnd(t *testing.T) {
 		for _, mode := range []ResetMode{ResetModeEOF, ResetModeRenumber} {
 			f := newFlood(t, WithResetMode(mode))
 			f.pour(8000, func(i int) []byte { return f.data(f.tsn(), streamID(i), 0, "x") })
-			f.pour(500, func(i int) []byte {
+			f.pour(50, func(i int) []byte { // in one packet
 				return f.request(reconfigParam{kind: paramOutgoingReset + paramType(i%2), lastTSN: f.next - 1})
 			})
+			require.Equal(t, requestSeq(peerTSN+4), f.answerer.expected, "the rest are ignored")
 			f.requireWithin(statedWindow + 8000*statedPerStream)
 		}
 	})

@@ -44,6 +44,10 @@ func (c *core) onReconfig(raw chunk) {
 		c.sendError(violation("illegal combination of RE-CONFIG parameters"))
 		return
 	}
+	if c.answerer.tooMuchFor(c.stats.PacketsReceived, in.params) {
+		c.unexpected("a RE-CONFIG beyond the requests that one packet may make")
+		return
+	}
 	var answers answerChunk
 	for i := 0; i < len(in.params) && c.state.up(); i++ {
 		if p := &in.params[i]; p.kind == paramResponse {
@@ -57,6 +61,22 @@ func (c *core) onReconfig(raw chunk) {
 		c.receiver.acks.due, c.receiver.dataFrom = true, c.paths.heardFrom
 	}
 	c.trimLater()
+}
+
+// tooMuchFor bounds the work for one packet, counting the requests that can touch every stream. A
+// peer has one chunk of them in flight, so a second is already a repeat.
+func (a *answerer) tooMuchFor(packet uint64, params []reconfigParam) bool {
+	const maxSweeps = 4
+	if a.sweepsIn != packet {
+		a.sweepsIn, a.sweeps = packet, 0
+	}
+	before := a.sweeps
+	for i := range params {
+		if p := &params[i]; p.kind == paramIncomingReset || p.kind == paramTSNReset || (p.kind == paramOutgoingReset && len(p.streams) == 0) {
+			a.sweeps++
+		}
+	}
+	return a.sweeps > max(before, maxSweeps)
 }
 
 // answerChunk is the one or two responses of one RE-CONFIG chunk.

@@ -25,6 +25,10 @@ type answerer struct {
 	ahead, deferred map[requestSeq]struct{}
 	queue           queue.Ring[answerChunk]
 
+	// sweeps counts the costly requests in the packet numbered sweepsIn.
+	sweepsIn uint64
+	sweeps   int
+
 	// lastReset is the latest stream reset that was accepted.
 	lastReset *reconfigParam
 	// unconfirmed has, by stream, the answer to its reset that the peer may still lack.

@@ -144,11 +144,14 @@ func (s *sender) takeBackReneged(sack *sackChunk) {
 		first, _ := sack.gap(0)
 		end = max(first-1, 1)
 	}
-	for i := 0; i < end && s.chunks.At(i).state == chunkAcked; i++ {
-		c := s.chunks.At(i)
+	reneged := 0
+	for ; reneged < end && s.chunks.At(reneged).state == chunkAcked; reneged++ {
+		c := s.chunks.At(reneged)
 		c.state, c.ackedRun, c.judgedLost = chunkLost, 0, false
 		s.outstanding += c.cost()
-		s.lost.Push(s.acked + 1 + tsn(i))
+	}
+	if reneged > 0 {
+		s.sortLost() // and not append, or a peer that reneges over and over would grow the queue
 	}
 }
 
