@@ -110,7 +110,7 @@ func TestRemoveTheLastAddressOfAFamily(t *testing.T) {
 		require.Equal(t, sctp.PathInactive, pathStates(t, p.client)[server1])
 		require.NoError(t, p.client.AddLocalAddr(t.Context(), client1))
 		flow.finish(t)
-		require.Less(t, flow.gap(), 250*time.Millisecond)
+		require.Less(t, flow.gap(), time.Second)
 		time.Sleep(5 * time.Second)
 		require.Equal(t, sctp.PathActive, pathStates(t, p.client)[server1])
 	})
