@@ -1,0 +1,94 @@
+package fuzz
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/pprof"
+	"strconv"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+var (
+	seedCount   = flag.Uint64("seeds", 300, "how many seeds to simulate")
+	firstSeed   = flag.Uint64("first", 1, "the first of them")
+	onlySeed    = flag.Uint64("seed", 0, "simulate this seed alone, and log every call and packet")
+	maxFailures = flag.Int("failures", 10, "stop after so many seeds have failed")
+)
+
+// spinLimit is real time. Only a loop in which virtual time stands still takes so long.
+const spinLimit = 2 * time.Minute
+
+func TestSimulation(t *testing.T) {
+	// On one processor goroutines run in a fixed order, unless the runtime preempts one.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	defer debug.SetGCPercent(debug.SetGCPercent(1000))
+	t.Setenv("GODEBUG", os.Getenv("GODEBUG")+",tracebacklabels=1") // a panic then names its seed
+	if *onlySeed != 0 {
+		simulate(t, *onlySeed)
+		return
+	}
+	var ran, failed int
+	run := func(seed uint64) {
+		if failed < *maxFailures {
+			if ran++; !simulate(t, seed) {
+				failed++
+			}
+		}
+	}
+	for _, seed := range onceFailed(t) {
+		if seed-*firstSeed >= *seedCount {
+			run(seed)
+		}
+	}
+	for i := range *seedCount {
+		run(*firstSeed + i)
+	}
+	t.Logf("%d seeds ran, and %d failed", ran, failed)
+}
+
+func onceFailed(t *testing.T) (seeds []uint64) {
+	t.Helper()
+	text, err := os.ReadFile("testdata/seeds.txt")
+	require.NoError(t, err)
+	for line := range strings.Lines(string(text)) {
+		line, _, _ = strings.Cut(line, "#")
+		for _, field := range strings.Fields(line) {
+			seed, err := strconv.ParseUint(field, 10, 64)
+			require.NoError(t, err)
+			seeds = append(seeds, seed)
+		}
+	}
+	return seeds
+}
+
+func simulate(t *testing.T, seed uint64) (passed bool) {
+	t.Helper()
+	watchdog := time.AfterFunc(spinLimit, func() {
+		debug.SetTraceback("all")
+		panic(fmt.Sprintf("seed %d spins", seed))
+	})
+	defer watchdog.Stop()
+	var failure string
+	pprof.Do(t.Context(), pprof.Labels("seed", strconv.FormatUint(seed, 10)), func(context.Context) {
+		synctest.Test(t, func(*testing.T) {
+			w := newWorld(seed)
+			if *onlySeed != 0 {
+				w.log = t.Output()
+			}
+			failure = w.run()
+		})
+	})
+	if failure != "" {
+		t.Errorf("seed %d: %s", seed, failure)
+	}
+	return failure == ""
+}
