@@ -26,6 +26,9 @@ type streamTable struct {
 	// queuedBehind counts the generations that wait for an earlier one.
 	queuedBehind int
 
+	// refused has the generations whose close the peer refused, and has not been asked for again.
+	refused map[streamID]*Stream
+
 	outCount, inCount int
 }
 
@@ -237,7 +240,7 @@ func (t *streamTable) endAll(err error) {
 		st.out.queue, st.out.flow, st.out.buffered = queue.List[messageInfo]{}, queue.Flow[*Stream]{}, 0
 		t.core.notice(st)
 	})
-	t.latest, t.recent, t.queuedBehind = nil, nil, 0
+	t.latest, t.refused, t.recent, t.queuedBehind = nil, nil, nil, 0
 }
 
 func (s *streamState) failRequests(err error) {

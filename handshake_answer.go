@@ -23,7 +23,11 @@ func (h *handshake) onInit(raw chunk, header packetHeader, from route) {
 	}
 	why, faulty := c.faultIn(&peer)
 	if !faulty && c.addresses != nil && c.state > stateCookieWait {
-		why, faulty = c.addresses.newIn(&peer, from)
+		if why, faulty = c.addresses.newIn(&peer, from); faulty && peer.tag == c.agreed.header.tag {
+			// It names addresses that have been removed since. An ABORT with its tag would end us both.
+			c.unexpected("a late copy of the peer's INIT")
+			return
+		}
 	}
 	if faulty {
 		c.malformed("an INIT with unacceptable values")

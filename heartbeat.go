@@ -93,7 +93,7 @@ func (p *path) scheduleHeartbeat() {
 func (p *path) onHeartbeatTimer() {
 	c, h := p.core, &p.heartbeat
 	switch {
-	case c.state >= stateShutdownSent:
+	case c.state >= stateShutdownSent && p.state != PathUnconfirmed: // it may become the only one
 		h.dueAt, h.awaiting = 0, false
 	case h.awaiting && p.inFlight > 0: // the data's own timer counts the failure (RFC 7829 §3.2 6)
 		h.awaiting = false

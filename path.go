@@ -39,6 +39,7 @@ type path struct {
 	inFlight     int
 	lastSent     instant // of data
 	retransmitAt instant // T3-rtx
+	timedOutAt   instant
 	errors       int
 	state        PathState
 }
@@ -85,6 +86,7 @@ func (p *path) answered() {
 func (p *path) timedOut(blamePeer bool) bool {
 	c := p.core
 	p.rtt.backOff()
+	p.timedOutAt = c.now
 	p.errors = min(p.errors, c.settings.maxPathRetransmits) + 1
 	// Probes choose among a few sources, but stop at shutdown.
 	if c.addresses != nil && (p.state == PathUnconfirmed || c.state >= stateShutdownSent) {
@@ -93,7 +95,9 @@ func (p *path) timedOut(blamePeer bool) bool {
 	switch {
 	case p.state == PathUnconfirmed:
 	case p.errors > c.settings.maxPathRetransmits:
-		p.setState(PathInactive)
+		if p.setState(PathInactive); len(c.paths.all) > 1 {
+			p.probeNow() // it gets no more data, so nothing else would show its return
+		}
 	case len(c.paths.all) > 1: // RFC 7829 §3.2
 		p.setState(PathPotentiallyFailed)
 	}

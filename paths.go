@@ -75,6 +75,14 @@ func (s *pathSet) confirmedOr(from route) route {
 	return s.current.route
 }
 
+// orCurrent returns the path, unless its address has been removed.
+func (s *pathSet) orCurrent(p *path) *path {
+	if slices.Contains(s.all, p) {
+		return p
+	}
+	return s.current
+}
+
 // choose picks the path for data: the primary if it works, else the present one, else the best.
 func (s *pathSet) choose() {
 	best := s.primary
@@ -104,7 +112,7 @@ func (p *path) betterThan(other *path) bool {
 		return p.errors < other.errors
 	}
 	// With every path down, take turns (RFC 7829 §4.1).
-	return p.state == PathInactive && p.lastSent < other.lastSent
+	return p.state == PathInactive && p.timedOutAt < other.timedOutAt
 }
 
 // tryNext moves a handshake on to the next address that the user gave.

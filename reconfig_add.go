@@ -46,6 +46,9 @@ func (a *asker) streamsToAdd() int {
 // finishAddStreams reports whether the outcome must wait for the peer's own request.
 func (a *asker) finishAddStreams(r *request, err error) bool {
 	c := a.core
+	if r.met {
+		return false
+	}
 	if err == nil && r.kind == paramAddIncoming {
 		a.promised = append(a.promised, promise{r, c.now.add(silenceLimit)})
 		return true
@@ -58,7 +61,7 @@ func (a *asker) finishAddStreams(r *request, err error) bool {
 }
 
 func (r *request) addsIncoming(count uint16) bool {
-	return r != nil && r.kind == paramAddIncoming && r.count == count && r.sends > 0
+	return r != nil && r.kind == paramAddIncoming && r.count == count && r.sends > 0 && !r.met
 }
 
 func (a *asker) promiseOf(count uint16) int {
@@ -71,10 +74,12 @@ func (a *asker) expectsStreams(count uint16) bool {
 }
 
 // onStreamsAdded takes the peer's Add Outgoing request as the answer to our Add Incoming (§5.2.6).
+// The peer may have made it for reasons of its own, and lack ours. So ours stays open until it is
+// answered, or the next would have a bad sequence number.
 func (a *asker) onStreamsAdded(count uint16) {
 	if a.promiseOf(count) < 0 && a.current.addsIncoming(count) {
-		a.takes.add(paramAddIncoming)
-		a.finish(&reconfigParam{result: resultPerformed}, nil)
+		a.current.met = true
+		a.current.outcome.resolve(nil)
 	}
 	if i := a.promiseOf(count); i >= 0 {
 		a.promised[i].outcome.resolve(nil)

@@ -21,10 +21,13 @@ type request struct {
 	reconfigParam
 	resets  []*Stream // the streams that a reset covers
 	outcome *outcome
+	sentOn  *path
 
 	sends, ignored int
 	// deferred says that the peer answered "In progress", and uncounted that this was the latest news.
 	deferred, uncounted bool
+	// met says that the peer has added the streams, though it has not answered.
+	met bool
 	// hurried says that the request has been repeated since its data was acknowledged.
 	hurried, overtaken bool
 	awaitedData        bool // since the last send
@@ -132,7 +135,12 @@ func (a *asker) prepare() *request {
 			return a.current
 		default:
 			c := a.core
-			c.sendControl(c.paths.current.route, appendReconfig(nil, a.current.reconfigParam))
+			var chunks []byte
+			// The peer must take up the numbers of one SSN/TSN reset before it works out the next.
+			if guard := c.answerer.tsnGuard; guard != nil && a.current.kind == paramTSNReset {
+				chunks = appendReconfig(nil, *guard)
+			}
+			c.sendControl(c.paths.current.route, appendReconfig(chunks, a.current.reconfigParam))
 			a.sent()
 		}
 	}
@@ -164,6 +172,7 @@ func (a *asker) begin() {
 func (a *asker) sent() {
 	a.due, a.retryAt = false, a.core.now.add(a.core.paths.current.rto())
 	a.current.sends++
+	a.current.sentOn = a.core.paths.current
 }
 
 // repeat sends the open request again without waiting for its timer.
@@ -220,10 +229,10 @@ func (a *asker) timeout() {
 		a.retryAt = c.now.add(pionRTO)
 		return
 	}
-	p := c.paths.current
-	if !r.uncounted && !p.timedOut(true) { // §5.1.1, H2
+	if !r.uncounted && !c.paths.orCurrent(r.sentOn).timedOut(true) { // §5.1.1, H2
 		return
 	}
+	p := c.paths.current
 	r.uncounted, a.due, a.retryAt = false, true, c.now.add(p.rto())
 	if a.inDoubt(r) {
 		p.sendHeartbeat()
@@ -238,7 +247,9 @@ func (a *asker) inDoubt(r *request) bool {
 
 func (a *asker) onPeerAlive() {
 	if r := a.current; a.inDoubt(r) {
-		if r.ignored++; r.ignored >= maxIgnored {
+		if r.ignored++; r.ignored >= maxIgnored && r.met {
+			a.finish(nil, nil)
+		} else if r.ignored >= maxIgnored {
 			a.givenUp = cmp.Or(a.givenUp, r)
 			a.lacks.add(r.kind)
 			a.finish(nil, errRequestIgnored)

@@ -29,6 +29,9 @@ func (m *resetMark) awaitable() *outcome {
 
 func (a *asker) mark(st *Stream, mark *resetMark) {
 	if mark.final {
+		if st.out.failure != nil {
+			delete(a.core.streams.refused, st.id)
+		}
 		st.out.closing, st.out.failure = mark, nil
 		a.core.notices.writable = true // a blocked write must fail
 	}
@@ -40,6 +43,7 @@ func (a *asker) mark(st *Stream, mark *resetMark) {
 // close queues the reset that ends a stream's outgoing half. After a refusal it tries again.
 func (a *asker) close(st *Stream) error {
 	c := a.core
+	a.retryEarlier(st)
 	switch gone := st.ended != nil; {
 	case st.out.closing != nil || st.out.reset || gone:
 	case !c.agreed.reconfig: // §5.1.1
@@ -51,6 +55,14 @@ func (a *asker) close(st *Stream) error {
 		a.mark(st, &resetMark{final: true})
 	}
 	return nil
+}
+
+// retryEarlier asks again for the refused close that a stream waits behind. Its user may have no
+// other way to, since a generation that carried nothing is never accepted.
+func (a *asker) retryEarlier(st *Stream) {
+	if refused := a.core.streams.refused[st.id]; refused != nil && st.earlier != nil {
+		a.mark(refused, &resetMark{final: true})
+	}
 }
 
 func (a *asker) onMarkReached(st *Stream, mark *resetMark) {
@@ -133,7 +145,16 @@ func (a *asker) finishMark(st *Stream, err error) {
 		c.streams.resetOutbound(st)
 		return
 	}
+	c.streams.refused = added(c.streams.refused, st.id, st)
 	c.notices.writable = true // the next generation's writes fail meanwhile
+	for later := st.later; later != nil; later = later.later {
+		for m := range later.out.queue.All() {
+			if waiting := m.Meta.mark; waiting != nil {
+				waiting.outcome.resolve(err)
+				waiting.outcome = nil
+			}
+		}
+	}
 }
 
 // resetOutgoing closes or renumbers the outgoing halves of some streams, or of all.
@@ -151,6 +172,7 @@ func (a *asker) resetOutgoing(ids []streamID) []*outcome {
 		if st == nil {
 			st = c.streams.newGeneration(id)
 		}
+		a.retryEarlier(st)
 		if mark := a.requestReset(st, nil); mark != nil {
 			outcomes = append(outcomes, mark.awaitable())
 		}

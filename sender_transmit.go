@@ -44,7 +44,7 @@ func (s *sender) appendData(d draft, p *path) {
 	fill.endRun()
 	s.core.trimLater()
 	// Nothing follows that would draw an acknowledgment, so ask for one (RFC 9260 §3.3.1).
-	if !s.hasWork() || s.blocked || fill.run.resent || p.inFlight >= p.congestion.Window() {
+	if !s.hasWork() || s.blocked || fill.run.resent || p.inFlight >= p.congestion.Window() || s.peerRoom() < s.core.agreed.chunkRoom() {
 		d.bytes[fill.lastChunk+1] |= flagAckNow
 	}
 }

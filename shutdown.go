@@ -9,6 +9,7 @@ const shutdownAckRetries = 4
 // shutdown ends an association gracefully (RFC 9260 §9.2).
 type shutdown struct {
 	core    *core
+	sentOn  *path
 	retryAt instant
 	retries int
 	// stranded is why some written data will never be sent.
@@ -62,7 +63,7 @@ func (s *shutdown) transmit() {
 	} else {
 		c.sendControl(p.route, newChunk(chunkShutdownAck, 0, nil))
 	}
-	s.retryAt = c.now.add(p.rto())
+	s.sentOn, s.retryAt = p, c.now.add(p.rto())
 }
 
 func (s *shutdown) timeout() {
@@ -77,7 +78,7 @@ func (s *shutdown) timeout() {
 			return
 		}
 	}
-	if c.paths.current.timedOut(c.state == stateShutdownSent) {
+	if c.paths.orCurrent(s.sentOn).timedOut(c.state == stateShutdownSent) {
 		s.transmit()
 	}
 }

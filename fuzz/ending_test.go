@@ -40,8 +40,12 @@ func (w *world) settle() bool {
 	if !w.canReset() {
 		return true
 	}
-	if !w.await(append([]func() error{w.closeAll()}, resting...)...) || !w.await(w.answerCloses()) || !w.await(resting...) {
+	closed := append([]func() error{w.closeAll()}, resting...)
+	if !w.await(closed...) || !w.await(w.answerCloses()) || !w.await(resting...) {
 		return false
+	}
+	if !w.unobstructed() {
+		resting = closed
 	}
 	for _, id := range w.ids {
 		w.useAgain(id)

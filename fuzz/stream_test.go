@@ -212,8 +212,7 @@ func (s *stream) close(d dice) {
 func (s *stream) closeAndWait(ctx context.Context, allowed error) {
 	w := s.end.world
 	err := s.CloseContext(ctx)
-	s.end.expect(s.String()+" CloseContext", err, allowed, ctx.Err(), when(!w.canReset(), errors.ErrUnsupported),
-		when(s.end.Err() != nil && !w.unobstructed(), sctp.ErrRequestFailed))
+	s.end.expect(s.String()+" CloseContext", err, allowed, ctx.Err(), when(!w.canReset(), errors.ErrUnsupported))
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	s.confirmed = s.confirmed || (err == nil && s.end.Err() == nil)

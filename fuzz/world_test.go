@@ -200,7 +200,7 @@ func (e *end) expect(what string, err error, allowed ...error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.ending {
-		allowed = append(allowed, sctp.ErrAssociationClosed, sctp.ErrPeerUnreachable)
+		allowed = append(allowed, sctp.ErrAssociationClosed, sctp.ErrPeerUnreachable, sctp.ErrRequestFailed)
 	}
 	if !slices.ContainsFunc(allowed, func(target error) bool { return target != nil && errors.Is(err, target) }) {
 		w.failf("%s: %s: %v", e.name, what, err)

@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"iter"
 	"math/bits"
 	"sync"
 )
@@ -83,6 +84,15 @@ type List[M any] struct{ head, tail *Buffer[M] }
 
 // Front returns the oldest buffer, or nil.
 func (l *List[M]) Front() *Buffer[M] { return l.head }
+
+// All yields the buffers, oldest first.
+func (l *List[M]) All() iter.Seq[*Buffer[M]] {
+	return func(yield func(*Buffer[M]) bool) {
+		for b := l.head; b != nil && yield(b); {
+			b = b.next
+		}
+	}
+}
 
 // Push adds a buffer at the back.
 func (l *List[M]) Push(b *Buffer[M]) { l.join(List[M]{b, b}) }
