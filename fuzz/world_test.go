@@ -44,7 +44,7 @@ type world struct {
 	calls    map[*string]struct{} // those that have to return
 
 	tsnsRestarted bool
-	ending bool // someone has called Shutdown, Close or Abort
+	ending        bool // someone has called Shutdown, Close or Abort
 }
 
 func newWorld(seed uint64) *world {
