@@ -30,6 +30,7 @@ type bbr struct {
 	aggregation aggregation
 	round       round
 	bounds      bounds
+	background  background
 	undo        undoPoint
 
 	phase      phase
@@ -38,6 +39,7 @@ type bbr struct {
 	cycle      cycle
 	probeRTT   rttProbe
 	fromIdle   bool
+	squeezed   int // rounds in a row
 	yieldedIn  int // the round of the last yield
 
 	window      int
@@ -111,6 +113,9 @@ func (b *bbr) Acked(ack *Ack) {
 	if !sample.appLimited || sample.rate > b.bandwidth.get() {
 		b.bandwidth.add(sample.rate)
 	}
+	if !b.queueing() {
+		b.background.add(ack.Bytes, 0, backgroundPackets*b.config.MaxChunk)
+	}
 	b.round.tally.add(ack, sample)
 	if b.round.started = ack.Newest.delivered >= b.round.endsAt; b.round.started {
 		b.finishRound(ack, sample)
@@ -128,6 +133,11 @@ func (b *bbr) Acked(ack *Ack) {
 
 func (b *bbr) finishRound(ack *Ack, sample rateSample) {
 	b.adaptToRound(ack)
+	if b.squeezed++; !b.windowSqueezed() {
+		b.squeezed = 0
+	} else if b.squeezed >= squeezedRounds {
+		b.enterProbeRTT()
+	}
 	b.round = round{count: b.round.count + 1, endsAt: b.sampler.delivered, started: true, wasFull: b.round.windowFull}
 	b.round.tally.rate, b.round.tally.volume = sample.rate, sample.delivered
 	b.cycle.rounds++

@@ -10,7 +10,9 @@ const (
 	yieldBeta = 0.75
 	headroom  = 0.15
 
-	collapseFactor = 3
+	backgroundPackets = 2000
+	staleLossRounds   = 4
+	collapseFactor    = 3
 
 	// How much loss is taken for congestion depends on whether a queue came with it.
 	queuedLossLimit = 0.02 // the draft's LossThresh
@@ -67,15 +69,27 @@ func (b *bbr) burstTime() time.Duration {
 	return time.Duration(float64(2*b.config.MaxChunk) / max(b.bandwidth.get(), 1) * float64(time.Second))
 }
 
+// background is the loss that the path has when there is no queue.
+type background struct{ lost, sent float64 }
+
+func (g *background) add(bytes, lost, memory int) {
+	g.lost += float64(lost)
+	if g.sent += float64(bytes); g.sent > float64(memory) {
+		g.lost, g.sent = g.lost/2, g.sent/2
+	}
+}
+
+func (g *background) share() float64 { return min(g.lost/max(g.sent, 1), randomLossLimit) }
+
 // excessive reports whether losing so much of a flight means congestion.
 func (b *bbr) excessive(lost, flight int, queued bool) bool {
+	random, allowed := randomLossLimit*float64(flight), 0.0
 	if queued {
-		return float64(lost) > queuedLossLimit*float64(flight)
+		random, allowed = b.background.share()*float64(flight), queuedLossLimit*float64(flight)
 	}
-	// In a small flight a high share may be chance: allow two standard deviations.
-	expected := randomLossLimit * float64(flight)
 
-	return float64(lost) > expected+2*math.Sqrt(expected*float64(b.config.MaxChunk))
+	// In a small flight a high share may be chance: allow two standard deviations.
+	return float64(lost) > allowed+random+2*math.Sqrt(random*float64(b.config.MaxChunk))
 }
 
 func (b *bbr) Lost(now time.Duration, sent Stamp, bytes, _ int) {
@@ -83,7 +97,13 @@ func (b *bbr) Lost(now time.Duration, sent Stamp, bytes, _ int) {
 	if sent.lost >= b.undo.lost {
 		b.startEpisode()
 	}
+	if b.delay.known() && now-sent.SentAt > staleLossRounds*max(b.delay.min+b.delay.queue(), hostDelay) {
+		return // It tells of a rate that the flow has long since left.
+	}
 	queued := b.queueing()
+	if !queued {
+		b.background.add(bytes, bytes, backgroundPackets*b.config.MaxChunk)
+	}
 	round := &b.round.tally
 	round.lost += bytes
 	round.queued = round.queued || queued
@@ -119,11 +139,11 @@ func (b *bbr) adaptToRound(ack *Ack) {
 			b.bounds.ceiling, b.undo.left = max(b.pipe(), round.volume), startup
 			b.enterDrain()
 		}
-	case round.rate == 0:
+	case round.rate == 0 || b.phase == probeRTT:
 	case b.collapsed():
 		b.bandwidth, b.cycle = twoPeriodMax{current: round.rate}, cycle{}
-		b.enterDrain()
-	case round.standing && b.round.count > b.yieldedIn+1 && b.phase != probeRTT:
+		b.enterProbeRTT()
+	case round.standing && b.round.count > b.yieldedIn+1:
 		b.yield(ack.Now)
 	case b.phase.probing():
 	case excessive: // §5.5.10.3
@@ -148,7 +168,7 @@ func (b *bbr) collapsed() bool {
 func (b *bbr) yield(now time.Duration) {
 	b.yieldedIn = b.round.count
 	if !b.round.tally.appLimited {
-		b.bounds.ceiling = min(b.bounds.ceiling, int(yieldBeta*float64(min(b.window, b.round.tally.volume))))
+		b.bounds.ceiling = min(b.bounds.ceiling, int(yieldBeta*float64(min(b.window, max(b.round.tally.volume, b.window/2)))))
 	}
 	if b.phase == probeUp {
 		b.undo.left = probeUp

@@ -54,6 +54,8 @@ func (d *delayModel) add(now, rtt time.Duration) (stale bool) {
 	return stale
 }
 
+func (d *delayModel) remeasure() { d.probe = min(d.lastBatch, d.thisBatch) }
+
 // measured adopts what ProbeRTT found. A queue that outlasted it is another flow's, and waiting
 // for the old minimum to expire would cede the path to that flow.
 func (d *delayModel) measured(now time.Duration) { d.min, d.minAt, d.probeAt = d.probe, now, now }

@@ -34,6 +34,8 @@ const (
 	probeWaitSpread  = time.Second
 	renoRounds       = 63 // §5.3.3.8.2
 	probeRTTDuration = 200 * time.Millisecond
+	squeezedRounds   = 3
+	longerRoute      = 3 // times the round trip
 	risesToRestart   = 3
 )
 
@@ -161,8 +163,18 @@ func (b *bbr) continueUp(ack *Ack, sample rateSample) {
 	}
 }
 
+// windowSqueezed reports whether the round trip has outgrown the window, because the route is longer
+// or another flow has filled the queue. It is then better measured now than when next due.
+func (b *bbr) windowSqueezed() bool {
+	round := &b.round.tally
+
+	return b.phase.cycling() && b.round.windowFull && !round.appLimited &&
+		round.rate < bbrBeta*b.bandwidth.get() && b.delay.queue() > max(b.delay.min, hostDelay)*3/2
+}
+
 func (b *bbr) enterProbeRTT() {
 	b.phase, b.probeRTT, b.priorWindow = probeRTT, rttProbe{}, b.window
+	b.delay.remeasure()
 	b.cycle.settling, b.cycle.feedback, b.cycle.cautious = false, false, false
 }
 
@@ -189,6 +201,9 @@ func (b *bbr) continueProbeRTT(ack *Ack) {
 func (b *bbr) leaveProbeRTTIfDue(now time.Duration) {
 	if !b.probeRTT.drained || now < b.probeRTT.until {
 		return
+	}
+	if b.delay.probe > longerRoute*max(b.delay.min, hostDelay) {
+		b.enterStartup() // What was measured through too small a window says little.
 	}
 	b.delay.measured(now)
 	b.window = max(b.window, b.priorWindow)
