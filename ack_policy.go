@@ -22,7 +22,16 @@ type ackPolicy struct {
 	intervalStart      instant
 	counted, lastCount int
 
+	// prompt is how many more packets get a SACK each, since a gap opened or was filled.
+	prompt uint8
+
 	due, heardData bool
+}
+
+func (a *ackPolicy) onChunk(inOrder, ackNow bool) {
+	if a.due = a.due || ackNow || !inOrder; !inOrder {
+		a.prompt = dupThreshold
+	}
 }
 
 func (a *ackPolicy) onDuplicate(t tsn) {
@@ -31,7 +40,8 @@ func (a *ackPolicy) onDuplicate(t tsn) {
 	}
 }
 
-// onPacket is called after each packet with data. A gap makes it urgent (RFC 9260 §6.7).
+// onPacket is called after each packet with data. A gap makes it urgent (RFC 9260 §6.7), though at
+// high rates only until the sender has had enough reports to retransmit.
 func (a *ackPolicy) onPacket(now instant, gaps bool) {
 	if elapsed := now.since(a.intervalStart); elapsed >= thinAckDelay {
 		if a.lastCount = a.counted; elapsed >= 2*thinAckDelay {
@@ -43,9 +53,11 @@ func (a *ackPolicy) onPacket(now instant, gaps bool) {
 	a.pending++
 
 	switch every := min(max(a.lastCount/4, 2), maxAckPackets); {
-	case gaps || !a.heardData || a.pending >= every: // the first: §5.1
+	case gaps && (every == 2 || a.prompt > 0):
+		a.due, a.prompt = true, max(a.prompt, 1)-1
+	case !a.heardData || a.pending >= every: // the first: §5.1
 		a.due = true
-	case a.pending == 1:
+	case a.pending == 1 && !gaps:
 		a.dueAt = now.add(ackDelay)
 	default:
 		a.dueAt = a.dueAt.or(now.add(thinAckDelay))

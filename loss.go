@@ -12,9 +12,6 @@ const (
 	dupThreshold = 3
 	// reorderMemory is how many loss episodes a widened reordering window lasts (RFC 8985 §6.2).
 	reorderMemory = 16
-	// minProbeTimeout allows for a peer whose thread is briefly off the processor.
-	minProbeTimeout = 10 * time.Millisecond
-	maxTailProbes   = 2
 )
 
 // sendSerial numbers a path's transmissions in the order in which they left. It wraps.
@@ -48,6 +45,8 @@ type lossDetector struct {
 
 	reorderAt, probeAt instant
 	probes             uint8
+	probe              tailProbe
+	omitted            omissions
 
 	reorders     bool
 	reorderSteps int
@@ -74,7 +73,7 @@ func (l *lossDetector) sent(t transmission) {
 				p.congestion.Idle(timeouts)
 			}
 		}
-		p.pacer.resume(now)
+		p.pacer.resume(now, p.congestion.PacingRate(), p.core.agreed.maxPacket)
 		p.retransmitAt = now.add(p.rto()) // RFC 9260 §6.3.2 R1
 	}
 	t.stamp = p.congestion.Sent(now.duration(), int(t.bytes), p.inFlight)
@@ -104,6 +103,20 @@ func (l *lossDetector) acked(c *sentChunk) {
 	if c.sends == 1 && c.serial.before(l.delivered) {
 		l.reorders = true
 	}
+	if c.sends > 1 {
+		l.resendAcked(l.at(c.serial))
+	}
+}
+
+// resendAcked takes an answer that comes far too soon for a retransmission as a duplicate report,
+// which some peers never send.
+func (l *lossDetector) resendAcked(t *transmission) {
+	p := l.path
+	if t.bytes == 0 && p.core.now.duration()-t.stamp.SentAt < p.rtt.min*3/4 {
+		for i := range tsn(t.count) {
+			p.core.sender.onDuplicate(t.first + i)
+		}
+	}
 }
 
 // afterSack draws the conclusions from the chunks that one SACK acknowledged.
@@ -121,10 +134,11 @@ func (l *lossDetector) afterSack() {
 	l.ackedBytes, l.probes = 0, 0
 
 	// An answer that comes too soon for a retransmission is for the original (RFC 8985 §6.2).
-	if (!newest.resent || ack.RTT >= p.rtt.min) && !l.ackedLast.before(l.delivered) {
+	overtaken := l.ackedLast.before(l.delivered)
+	if (!newest.resent || ack.RTT >= p.rtt.min) && !overtaken {
 		l.delivered, l.deliveredRTT = l.ackedLast, ack.RTT
 	}
-	if newest.resent {
+	if newest.resent || overtaken || p.core.sender.earlierReach.omits(&newest) {
 		ack.RTT = -1
 	} else {
 		p.sampleRTT(ack.RTT)
@@ -137,6 +151,7 @@ func (l *lossDetector) afterSack() {
 		p.answered()
 	}
 	l.detect()
+	l.judgeProbe()
 	ack.InFlight, ack.SmoothedRTT = p.inFlight, p.rtt.smoothed
 	p.congestion.Acked(ack)
 	p.retransmitAt = now.add(p.rto())
@@ -154,33 +169,43 @@ func (l *lossDetector) reorderWindow(serial sendSerial) time.Duration {
 
 // detect takes for lost what left before a delivered packet, and has had its time to arrive.
 func (l *lossDetector) detect() {
-	p := l.path
-	l.reorderAt = 0
-	for ; l.log.Len() > 0; l.dropOldest() {
-		t := l.log.At(0)
-		if t.bytes == 0 {
-			continue
-		}
-		if !l.oldest.before(l.delivered) {
+	for l.reorderAt = 0; l.log.Len() > 0; l.dropOldest() {
+		switch t := l.log.At(0); {
+		case t.bytes == 0:
+		case l.oldest.before(l.delivered) && l.path.core.sender.reach.omits(t):
+			if l.awaitReport(t) {
+				return
+			}
+		case !l.loseIfOverdue(l.oldest):
 			return
 		}
-		if due := instant(t.stamp.SentAt).add(l.deliveredRTT + l.reorderWindow(l.oldest)); due > p.core.now {
-			l.reorderAt = due
-			return
-		}
-		if !l.recovering {
-			l.beginEpisode()
-			p.core.sender.allowFastRetransmit()
-		}
-		bytes := int(t.bytes)
-		l.loseOldest()
-		p.congestion.Lost(p.core.now.duration(), t.stamp, bytes, p.inFlight)
 	}
+}
+
+func (l *lossDetector) loseIfOverdue(serial sendSerial) bool {
+	if !serial.before(l.delivered) {
+		return false
+	}
+	p, t := l.path, l.at(serial)
+	if due := instant(t.stamp.SentAt).add(l.deliveredRTT + l.reorderWindow(serial)); due > p.core.now {
+		l.reorderAt = due
+		return false
+	}
+	if !l.recovering {
+		l.beginEpisode()
+		p.core.sender.allowFastRetransmit()
+	}
+	bytes := int(t.bytes)
+	l.lose(serial)
+	p.congestion.Lost(p.core.now.duration(), t.stamp, bytes, p.inFlight)
+	return true
 }
 
 func (l *lossDetector) dropOldest() {
 	l.log.Pop()
-	l.oldest++
+	if l.oldest++; l.omitted.searched.before(l.oldest) {
+		l.omitted.searched = l.oldest
+	}
 }
 
 func (l *lossDetector) beginEpisode() {
@@ -190,13 +215,20 @@ func (l *lossDetector) beginEpisode() {
 	}
 }
 
-// loseOldest hands the oldest transmission's chunks back to the sender.
-func (l *lossDetector) loseOldest() {
-	t, s := l.log.At(0), &l.path.core.sender
+// lose hands a transmission's chunks back to the sender.
+func (l *lossDetector) lose(serial sendSerial) {
+	l.eachChunk(serial, func(t tsn, c *sentChunk) {
+		l.unproven++
+		l.path.core.sender.markLost(t, c)
+	})
+}
+
+// eachChunk visits those of a transmission's chunks that are still in flight with it.
+func (l *lossDetector) eachChunk(serial sendSerial, visit func(tsn, *sentChunk)) {
+	t, s := l.at(serial), &l.path.core.sender
 	for i := range tsn(t.count) {
-		if c := s.chunk(t.first + i); c != nil && c.state == chunkInFlight && c.path == l.path && c.serial == l.oldest {
-			l.unproven++
-			s.markLost(t.first+i, c)
+		if c := s.chunk(t.first + i); c != nil && c.state == chunkInFlight && c.path == l.path && c.serial == serial {
+			visit(t.first+i, c)
 		}
 	}
 }
@@ -207,9 +239,10 @@ func (l *lossDetector) loseAll() {
 		l.beginEpisode()
 	}
 	for ; l.log.Len() > 0; l.dropOldest() {
-		l.loseOldest()
+		l.lose(l.oldest)
 	}
 	l.episodeEnd, l.reorderAt, l.probeAt, l.probes = l.nextSerial(), 0, 0, maxTailProbes
+	l.probe.bytes = 0
 }
 
 // spurious records that a chunk taken for lost had arrived.
@@ -226,39 +259,12 @@ func (l *lossDetector) spurious() {
 	}
 }
 
-// armProbe sets the timer of the tail loss probe (RFC 8985 §7.2).
-func (l *lossDetector) armProbe() {
-	p, c := l.path, l.path.core
-	if l.probeAt = 0; !p.rtt.measured || l.probes >= maxTailProbes || c.sender.probingWindow {
-		return
-	}
-	timeout := max(2*p.rtt.smoothed, minProbeTimeout) << l.probes
-	if p.inFlight <= c.agreed.maxPacket {
-		timeout += c.settings.peerAckDelay
-	}
-	l.probeAt = c.now.add(timeout)
-}
-
 func (l *lossDetector) timeout() {
-	c := l.path.core
-	if l.reorderAt.due(c.now) {
+	now := l.path.core.now
+	if l.reorderAt.due(now) {
 		l.detect()
 	}
-	if !l.probeAt.due(c.now) {
-		return
+	if l.probeAt.due(now) {
+		l.sendProbe()
 	}
-	l.probeAt = 0
-	l.probes++
-	// The last chunk in flight goes again, and the answer shows what else is missing.
-	for i := l.log.Len() - 1; i >= 0; i-- {
-		t := l.log.At(i)
-		for n := tsn(t.count); t.bytes > 0 && n > 0; n-- {
-			last := t.first + n - 1
-			if chunk := c.sender.chunk(last); chunk != nil && chunk.state == chunkInFlight && chunk.path == l.path {
-				c.sender.probeTail(last, chunk)
-				return
-			}
-		}
-	}
-	c.sender.repeatForward()
 }

@@ -24,10 +24,11 @@ func (p *pacer) readyAt(now instant) instant {
 	return p.next
 }
 
-// resume is called when sending starts again with nothing in flight.
-func (p *pacer) resume(now instant) {
-	if p.next <= now {
-		p.burst = idleBurst
+// resume is called when sending starts again with nothing in flight. The burst is no more than the
+// rate would have sent in the pause.
+func (p *pacer) resume(now instant, rate float64, packetSize int) {
+	if p.burst = idleBurst; rate > 0 {
+		p.burst = int(min(rate*now.since(p.next).Seconds()/float64(packetSize), idleBurst))
 	}
 }
 
@@ -36,7 +37,8 @@ func (p *pacer) sent(now instant, bytes int, rate float64) {
 	if p.burst > 0 {
 		p.burst--
 		p.next = now
-	} else if rate > 0 {
+	}
+	if rate > 0 {
 		p.next = max(p.next, now.add(-pacingQuantum)).add(time.Duration(float64(bytes) / rate * float64(time.Second)))
 	}
 }

@@ -9,6 +9,8 @@ const (
 	// windowHeadroom is the window as a multiple of what arrives in a round trip: enough for a
 	// sender to double its rate, and to go on while a loss is repaired.
 	windowHeadroom = 4
+	// lossyHeadroom also covers the loss of a retransmission or two.
+	lossyHeadroom = 6
 	// unmeasuredRTT stands in until the path has been measured.
 	unmeasuredRTT = 100 * time.Millisecond
 )
@@ -92,7 +94,11 @@ func (r *receiver) onArrival(size, cost int) {
 	}
 	if elapsed := c.now.since(w.roundStart); elapsed >= round {
 		if r.reassembly.Ready() < w.limit/4 {
-			need := windowHeadroom * int64(w.roundBytes) * round.Microseconds() / elapsed.Microseconds()
+			headroom := int64(windowHeadroom)
+			if r.received.HasGaps() {
+				headroom = lossyHeadroom
+			}
+			need := headroom * int64(w.roundBytes) * round.Microseconds() / elapsed.Microseconds()
 			w.limit = max(w.limit, int(min(need, largestReceiveBuffer, int64(c.settings.reassemblySize))))
 		}
 		w.roundStart, w.roundBytes = c.now, 0

@@ -57,7 +57,7 @@ func (r *receiver) inReach(t tsn) bool {
 
 func (r *receiver) accept(data *dataChunk) {
 	c := r.core
-	r.acks.due = r.acks.due || data.has(flagAckNow) || r.received.HasGaps()
+	r.acks.onChunk(data.tsn == r.received.Highest()+1, data.has(flagAckNow))
 	r.received.Add(data.tsn)
 	r.onArrival(len(data.payload), queue.Cost(len(data.payload)))
 	if int(data.stream) >= c.streams.inCount { // §6.5

@@ -81,6 +81,8 @@ type sender struct {
 	forward     forwarder
 	ack         congestion.Ack // here so that passing it to an interface does not allocate
 
+	reach, earlierReach sackReach // of the latest SACK, and of the one before
+
 	peerWindow, largestPeerWindow int
 	outstanding                   int // the cost of chunks that the peer's window has yet to show
 

@@ -24,9 +24,7 @@ func (s *sender) onDuplicate(t tsn) {
 	}
 	if slot := &s.resent[t%tsn(len(s.resent))]; slot.tsn == t && slot.path != nil {
 		s.core.stats.SpuriousRetransmissions++
-		if slot.judgedLost {
-			slot.path.loss.spurious()
-		}
+		slot.path.loss.duplicated(t, slot.judgedLost)
 		slot.path = nil
 	}
 }
@@ -114,6 +112,7 @@ func (s *sender) ackGaps(sack *sackChunk) {
 		}
 		s.chunks.At(first - 1).ackedRun = uint16(at - first)
 	}
+	s.earlierReach, s.reach = s.reach, reachOf(sack.gapCount(), s.acked+tsn(at-1))
 }
 
 func (s *sender) ackChunk(c *sentChunk) {
