@@ -1,6 +1,10 @@
 package sctp
 
-import "github.com/sctp/sctp/queue"
+import (
+	"time"
+
+	"github.com/sctp/sctp/queue"
+)
 
 // forwarder tells the peer to stop waiting for abandoned messages (RFC 3758 §3.5).
 type forwarder struct {
@@ -14,6 +18,8 @@ type forwarder struct {
 	sentAt  instant
 	// active says that an abandoned message may have chunks beyond scanned.
 	active, due bool
+	// possible says that the user has written a message that can be abandoned.
+	possible bool
 }
 
 type skippedChunk struct {
@@ -26,7 +32,9 @@ type skippedChunk struct {
 // maxSkipScan bounds the work of building one chunk. The rest follows in the next.
 const maxSkipScan = 2048
 
-func (f *forwarder) reset(acked tsn) { *f = forwarder{point: acked, scanned: acked} }
+func (f *forwarder) reset(acked tsn) {
+	*f = forwarder{point: acked, scanned: acked, possible: f.possible}
+}
 
 func (s *sender) expired(m *message) bool {
 	return m.Meta.expires != 0 && m.Meta.expires < s.core.now && (m.Meta.sent == 0 || s.core.agreed.partialReliability)
@@ -42,6 +50,27 @@ func (s *sender) abandonIfSpent(c *sentChunk) bool {
 	s.skip(c)
 	s.abandon(m)
 	return true
+}
+
+// leastSilence keeps a peer that is briefly off the processor from being sent a FORWARD-TSN.
+const leastSilence = 50 * time.Millisecond
+
+// abandonUnanswered is the tail loss probe for ordered messages that have had their last try. If
+// one is lost, those behind it wait for FORWARD-TSN; if none is, that arrives after them all.
+func (s *sender) abandonUnanswered(p *path) {
+	if p.inFlight <= s.core.agreed.maxPacket {
+		return // the peer may only be delaying its SACK
+	}
+	if at := p.lastSent.add(leastSilence); !at.due(s.core.now) {
+		p.loss.probeAt = at
+		return
+	}
+	for i := range s.chunks.Len() {
+		c := s.chunks.At(i)
+		if m := &c.message.Meta; c.state == chunkInFlight && (m.unordered || m.queued || !s.abandonIfSpent(c)) {
+			return
+		}
+	}
 }
 
 // abandon gives up on a whole message. Its chunks in flight are skipped as the scan reaches them.
@@ -129,8 +158,10 @@ func (s *sender) appendForward(d draft) {
 	if capacity < min(f.skipped.Len(), (s.core.agreed.chunkRoom()-forwardHeaderSize)/out.entrySize()/2) {
 		return // in the next packet
 	}
-	out.cumulative, out.skipped = s.skipList(capacity)
-	d.bytes = out.append(d.bytes)
+	for from, split := 0, true; split && capacity > 0; capacity = (d.room() - forwardHeaderSize) / out.entrySize() {
+		out.cumulative, out.skipped, from, split = s.skipList(from, capacity)
+		d.bytes = out.append(d.bytes)
+	}
 	f.due, f.sentAt = false, s.core.now
 
 	p := s.core.paths.current // C5
@@ -141,20 +172,24 @@ func (s *sender) appendForward(d draft) {
 }
 
 // skipList names each stream once, with its last skipped message (C4), and returns the TSN that
-// this covers.
-func (s *sender) skipList(capacity int) (through tsn, list []skippedMessage) {
+// this covers. dcSCTP throws away whole messages that wait ahead of a named one, so for it the list
+// is split there, and another chunk should take over at next.
+func (s *sender) skipList(from, capacity int) (through tsn, list []skippedMessage, next int, split bool) {
 	f := &s.forward
 	through = s.acked
 	places := map[skippedMessage]int{}
-	for i := range min(f.skipped.Len(), maxSkipScan) {
-		entry := f.skipped.At(i)
-		if f.fenced && i > 0 && f.fence.Before(entry.tsn) && !f.fence.Before(through) {
+	for next = from; next < min(f.skipped.Len(), maxSkipScan); next++ {
+		entry := f.skipped.At(next)
+		if f.fenced && next > from && f.fence.Before(entry.tsn) && !f.fence.Before(through) {
 			break
 		}
 		// A reset has ended the numbering of an older epoch, and FORWARD-TSN has no unordered entries.
 		if entry.epoch == entry.owner.out.epoch && (s.core.agreed.interleaved || !entry.unordered) {
 			key := skippedMessage{stream: entry.stream, unordered: entry.unordered}
 			if place, listed := places[key]; listed {
+				if s.core.agreed.peer == peerDcSCTP && !entry.unordered && entry.mid-list[place].mid > 1 {
+					return through, list, next, true
+				}
 				list[place] = entry.skippedMessage
 			} else if len(list) == capacity {
 				break
@@ -165,5 +200,5 @@ func (s *sender) skipList(capacity int) (through tsn, list []skippedMessage) {
 		}
 		through = entry.tsn
 	}
-	return through, list
+	return through, list, next, false
 }

@@ -14,9 +14,12 @@ const (
 
 // ackPolicy decides when to send a SACK.
 type ackPolicy struct {
-	dueAt      instant
-	duplicates []tsn
-	pending    int // packets since the last SACK
+	dueAt instant
+	// lingerUntil lets the SACK for a first packet that opens our data channel travel with the
+	// message that the user writes next. It is sooner than the peer's tail loss probe.
+	lingerUntil instant
+	duplicates  []tsn
+	pending     int // packets since the last SACK
 
 	// The packets that came in the present interval of thinAckDelay, and in the one before.
 	intervalStart      instant
@@ -55,6 +58,8 @@ func (a *ackPolicy) onPacket(now instant, gaps bool) {
 	switch every := min(max(a.lastCount/4, 2), maxAckPackets); {
 	case gaps && (every == 2 || a.prompt > 0):
 		a.due, a.prompt = true, max(a.prompt, 1)-1
+	case !a.heardData && a.lingerUntil != 0:
+		a.dueAt = a.lingerUntil
 	case !a.heardData || a.pending >= every: // the first: §5.1
 		a.due = true
 	case a.pending == 1 && !gaps:

@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	dcepOpen = 0x03 // RFC 8832 §5.1
+	dcepAck, dcepOpen = 0x02, 0x03 // RFC 8832 §8.2.1
 	// ackPatience is how long a close waits for a DCEP ACK from a peer that has all our data.
 	ackPatience = 10 * time.Second
 	// pageDelay is the time that Chromium gets to hand an acknowledged channel to its page, which
@@ -35,6 +35,10 @@ type openings struct {
 type openingTimer struct {
 	stream *Stream
 	at     instant
+}
+
+func isChannelAck(data *dataChunk) bool {
+	return data.has(flagBegins) && data.ppi == PayloadTypeWebRTCDCEP && data.payload[0] == dcepAck
 }
 
 // onWrite must be called before the message joins its queue.

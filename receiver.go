@@ -57,7 +57,11 @@ func (r *receiver) inReach(t tsn) bool {
 
 func (r *receiver) accept(data *dataChunk) {
 	c := r.core
-	r.acks.onChunk(data.tsn == r.received.Highest()+1, data.has(flagAckNow))
+	lingers := !r.acks.heardData && isChannelAck(data)
+	if lingers {
+		r.acks.lingerUntil = c.now.add(min(c.paths.current.rtt.smoothed*3/4, ackDelay))
+	}
+	r.acks.onChunk(data.tsn == r.received.Highest()+1, data.has(flagAckNow) && !lingers)
 	r.received.Add(data.tsn)
 	r.onArrival(len(data.payload), queue.Cost(len(data.payload)))
 	if int(data.stream) >= c.streams.inCount { // §6.5

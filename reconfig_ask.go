@@ -90,10 +90,18 @@ func (a *asker) wantsToSend() bool {
 		return false
 	}
 	if a.current != nil {
-		return a.due
+		return a.due && !a.mustNotBeDeferred(a.current)
 	}
 	// An SSN/TSN reset by the peer would void the last TSN in a request made now.
 	return a.core.answerer.tsnReset == nil && (a.ready.Len() > 0 || a.nextWaitingCanGo())
+}
+
+// mustNotBeDeferred reports whether a reset has to wait until its data is acknowledged. usrsctp
+// never completes a deferred reset if FORWARD-TSN fills the gap.
+func (a *asker) mustNotBeDeferred(r *request) bool {
+	c := a.core
+	return c.agreed.peer == peerUsrsctp && c.sender.forward.possible && r.kind == paramOutgoingReset &&
+		c.sender.acked.Before(r.lastTSN)
 }
 
 func (a *asker) nextWaitingCanGo() bool {

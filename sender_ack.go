@@ -212,6 +212,8 @@ func (s *sender) probeTail(t tsn, c *sentChunk) {
 	if c.message.Meta.maxSends == unlimitedSends {
 		s.resend(t, c)
 		s.freePass = max(s.freePass, 1)
+	} else {
+		s.abandonUnanswered(c.path)
 	}
 }
 

@@ -1,0 +1,54 @@
+package sctp
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// sendOnce writes messages that are never retransmitted, a packet each, to a peer with this cookie.
+func sendOnce(t *testing.T, cookie string, count int, options ...ClientOption) (*script, *Stream) {
+	s := newScript(t, append(options, WithInitialCwnd(64<<10))...)
+	s.peer.cookie = []byte(cookie)
+	st := s.connect().open(1)
+	st.reliabilityType = ReliabilityTypeRexmit
+	for range count {
+		s.write(st, strings.Repeat("x", 1000))
+		s.expectData()
+	}
+	return s, st
+}
+
+func TestForwardTSNToDcSCTPNamesNoMessageBeyondOneThatArrived(t *testing.T) {
+	withEachFormat(t, func(t *testing.T, format ClientOption) {
+		s, _ := sendOnce(t, "dcSCTP00", 8, format)
+		s.advance(time.Millisecond)
+		s.send(sackOf(ourTSN-1, gapBlock{3, 3}, gapBlock{5, 8})) // messages 0, 1 and 3 are lost
+		s.advance(5 * time.Millisecond)
+
+		first, second := s.expectForward(), s.expectForward()
+		require.EqualValues(t, ourTSN+1, first.cumulative)
+		require.Equal(t, []skippedMessage{{mid: 1, stream: 1}}, first.skipped)
+		require.EqualValues(t, ourTSN+3, second.cumulative)
+		require.Equal(t, []skippedMessage{{mid: 3, stream: 1}}, second.skipped)
+	})
+}
+
+func TestResetToUsrsctpWaitsBehindDataThatMayBeAbandoned(t *testing.T) {
+	s, st := sendOnce(t, "KAME-BSD 1.1", 1)
+	s.close(st)
+	s.expectNothing()
+	s.awaitPacket()
+	s.expectForward()
+	s.expectNothing()
+	s.ackAll()
+	s.expect(chunkReconfig)
+}
+
+func TestForwardTSNIsTheProbeForOrderedMessagesThatHadTheirLastTry(t *testing.T) {
+	s, _ := sendOnce(t, "a cookie", 2)
+	require.Equal(t, leastSilence, s.awaitPacket())
+	require.EqualValues(t, ourTSN+1, s.expectForward().cumulative)
+}
