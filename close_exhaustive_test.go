@@ -103,8 +103,8 @@ func (u *reuser) watch(p sentPacket, peer *reuser) {
 		peer.requests[request.seq] = request.streams
 	}
 	for _, answer := range reconfigsIn([]sentPacket{p}, paramResponse) {
-		_, newer := u.requests[answer.seq+1]
-		if !newer && answer.result != resultPerformed && (answer.result != resultInProgress || u.answered(answer.seq)) {
+		_, known := u.requests[answer.seq]
+		if known && answer.result != resultBadSequence && answer.result != resultPerformed && (answer.result != resultInProgress || u.answered(answer.seq)) {
 			u.fail("request %d was answered with %d after %d", answer.seq, answer.result, u.answers[answer.seq])
 		}
 		if !u.answered(answer.seq) {
@@ -132,6 +132,8 @@ type reuseExchange struct {
 	texts                func(id streamID, generation int) []string
 	bothLead, unreliable bool
 	snap                 bool
+	// meddle, if set, runs after every step.
+	meddle func(d *duo)
 }
 
 // run plays the exchange with this fate for its packets. what names the run in a failure.
@@ -164,9 +166,12 @@ func (e reuseExchange) run(t *testing.T, fate func(*node, sentPacket) []time.Dur
 			u.act()
 			u.checkArrival()
 		}
+		if e.meddle != nil && !a.done() {
+			e.meddle(d)
+		}
 	}
 	d.user()
-	for limit := d.now.add(5 * time.Minute); !a.done() || !b.done() || len(d.wire) > 0; {
+	for limit := d.now.add(5 * time.Minute); !a.done() || !b.done() || len(d.wire) > 0 || a.asker.busy() || b.asker.busy(); {
 		if !d.step(limit) {
 			a.fail("the exchange is stuck; the ends' errors are %v and %v", d.a.err, d.b.err)
 		}

@@ -123,14 +123,20 @@ func (n *node) check(p *sentPacket) {
 	if zero := be.Uint32(p.raw[checksumOffset:]) == 0; (!zero || !n.agreed.sendZeroChecksum) && !n.settings.checksum.verify(p.raw) {
 		n.t.Fatalf("sent a wrong checksum: %x", p.raw)
 	}
-	afterData := false
+	afterData, lastTSN := false, tsn(0)
 	for _, c := range p.chunks {
 		isData := c.kind() == chunkData || c.kind() == chunkIData
 		alone := c.kind() == chunkInit || c.kind() == chunkInitAck || c.kind() == chunkShutdownComplete
 		if (afterData && !isData) || (alone && len(p.chunks) > 1) || (c.kind() == chunkInit) != (p.tag == 0) {
 			n.t.Fatalf("sent an illegal packet: tag %d, %v", p.tag, p.kinds())
 		}
-		afterData = isData
+		if isData {
+			t := tsn(be.Uint32(c.value()))
+			if afterData && !lastTSN.Before(t) {
+				n.t.Fatalf("sent TSN %d after %d in one packet", t, lastTSN)
+			}
+			afterData, lastTSN = true, t
+		}
 	}
 }
 

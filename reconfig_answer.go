@@ -110,6 +110,7 @@ func forgottenResult(allowed bool) reconfigResult {
 func (a *answerer) consume(seq requestSeq, result reconfigResult) *reconfigParam {
 	answer := response(seq, result)
 	a.recent = [2]*reconfigParam{&answer, a.recent[0]}
+	a.tsnGuard = nil // the peer asks again only once it has that answer
 	if a.core.agreed.peer != peerPion && seq-1 != a.lastResetSeq() {
 		// A new request proves that the earlier answers arrived, except one from the same chunk.
 		a.unconfirmed = nil

@@ -3,6 +3,7 @@ package sctp
 import (
 	"math"
 
+	"github.com/sctp/sctp/internal/congestion"
 	"github.com/sctp/sctp/queue"
 )
 
@@ -50,7 +51,9 @@ func (s *sender) appendData(d draft, p *path) {
 }
 
 func (s *sender) mayTransmit(p *path) bool {
-	if p.inFlight >= p.congestion.Window() {
+	window, config := p.congestion.Window(), &s.core.settings.congestion
+	// After a timeout the standard controller allows one packet, however short (RFC 9260 §7.2.1).
+	if p.inFlight >= window || (window <= config.MaxChunk && p.inFlight > 0 && config.Algorithm == congestion.Reno) {
 		return false
 	}
 	s.wakeAt = p.pacer.readyAt(s.core.now)
@@ -70,7 +73,8 @@ func (s *sender) appendLost(fill *packetFill) bool {
 		if c.wireSize()+guardSize(guard) > s.core.agreed.chunkRoom() {
 			guard = nil
 		}
-		if fill.roomBehind(guard) < c.wireSize() {
+		// The TSNs in a packet must rise (RFC 9260 §6.10), and chunks are lost in the order sent.
+		if fill.roomBehind(guard) < c.wireSize() || (fill.lastChunk != 0 && t.Before(fill.run.first)) {
 			return false
 		}
 		s.noteResend(t, c)
