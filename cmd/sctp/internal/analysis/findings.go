@@ -52,6 +52,7 @@ const (
 	oneWay
 	errorChunk
 	heavyLoss
+	needlessRepair
 	stall
 	slowRequest
 	answerUnheard
@@ -74,6 +75,7 @@ var advice = map[findingKind]string{
 	windowStuck:    "The receiving application is not reading, or parts of messages fill its buffer. All streams wait for it.",
 	oneWay:         "Either nothing came back, or the capture missed that direction.",
 	answerUnheard:  "The answers are lost on the way, or not understood.",
+	needlessRepair: "That points to a jumpy round-trip time, lost acknowledgements or a path that duplicates, more than to loss.",
 	halfOpen:       "That is allowed, but if this is a data channel it has not closed (RFC 8831 §6.7).",
 }
 
@@ -184,7 +186,12 @@ func (a *Association) judgeTransfer(sender Side) {
 		a.report(unacknowledged, sent.waitStart, "%s stopped acknowledging data: %s from %s waited %s, in vain.",
 			other.Name, Size(sent.flight), end.Name, Span(waited))
 	}
-	if sent.Resent+sent.Late >= heavyLossChunks && sent.RepairShare() >= heavyLossShare {
+	switch repairs := sent.Resent + sent.Late; {
+	case repairs < heavyLossChunks || sent.RepairShare() < heavyLossShare:
+	case 2*sent.Duplicates > repairs:
+		a.report(needlessRepair, sent.First, "%s of the chunks from %s were sent again or came late, and most of those arrived twice.",
+			Percent(sent.RepairShare()), end.Name)
+	default:
 		a.report(heavyLoss, sent.First, "Much of the data from %s was lost or reordered: %s of its chunks were sent again or came late.",
 			end.Name, Percent(sent.RepairShare()))
 	}

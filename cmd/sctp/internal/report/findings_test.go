@@ -238,6 +238,20 @@ func TestAnswersThatDoNotGetThroughAreNoted(t *testing.T) {
 	assert.Equal(t, 1, strings.Count(s.summary(t), "peer still repeats its request to reset stream 1, which local has answered."))
 }
 
+func TestHeavyLossIsToldFromNeedlessRetransmission(t *testing.T) {
+	for duplicates, words := range []string{"was lost or reordered: 50 % of its chunks", "most of those arrived twice"} {
+		s := established()
+		for range 20 {
+			message := s.message(local, 1, 10)
+			s.send(local, message)
+			s.send(local, message)
+			last := s.nextTSN[local] - 1
+			s.send(peer, item(3<<8, u32(last, 100_000), u16(0, uint16(duplicates)), u32(last)[:4*duplicates]))
+		}
+		assert.Contains(t, s.summary(t), words)
+	}
+}
+
 func TestChannelTypeIsShown(t *testing.T) {
 	s := established()
 	s.send(local, s.data(local, 1, 50, []byte("\x03\x81\x00\x00\x00\x00\x00\x02\x00\x04\x00\x00game")))
