@@ -30,8 +30,8 @@ func FuzzConversation(f *testing.F) {
 		trace := analysis.New()
 		var now time.Duration
 		for len(input) >= 3 {
-			flags, gap, size := input[0], time.Duration(int8(input[1])), min(int(input[2]), len(input)-3)
-			now += gap * gap * gap * time.Microsecond << (flags >> 3)
+			flags, gap, size := input[0], int64(int8(input[1])), min(int(input[2]), len(input)-3)
+			now += time.Duration(gap*gap*gap) * time.Microsecond << (flags >> 3)
 			trace.Add(capture.Packet{Time: now, Direction: capture.Direction(flags & 3 % 3), Clipped: flags&4 != 0, Data: input[3 : 3+size]})
 			input = input[3+size:]
 		}

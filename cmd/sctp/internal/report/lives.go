@@ -22,7 +22,7 @@ type lifeRow struct {
 
 func (s section) LifeTable(limit int) lifeTable {
 	var table lifeTable
-	for _, life := range choose(s.Lives, limit, func(l *analysis.Life) bool { return l.Troubled }) {
+	for _, life := range choose(s.Lives, limit, isTroubled) {
 		table.Rows = append(table.Rows, s.describeLife(life))
 	}
 	if more := s.LifeCount - len(table.Rows); more > 0 {
@@ -30,6 +30,8 @@ func (s section) LifeTable(limit int) lifeTable {
 	}
 	return table
 }
+
+func isTroubled(life *analysis.Life) bool { return life.Troubled }
 
 func (s section) describeLife(life *analysis.Life) lifeRow {
 	row := lifeRow{Stream: fmt.Sprint(life.ID), Label: "-", Opened: clock(life.Start), Fate: s.fate(life), Troubled: life.Troubled}

@@ -8,12 +8,15 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/term"
+
 	"github.com/sctp/sctp/cmd/sctp/internal/analysis"
 )
 
 const (
 	progressInterval = 200 * time.Millisecond
-	clearLine        = "\r\x1b[K"
+	// lineFormat pads, since not every Windows console knows the code that clears a line.
+	lineFormat = "\r%-30s\r"
 )
 
 // progress shows on a terminal how much of a file has been read.
@@ -26,10 +29,8 @@ type progress struct {
 
 func newProgress(stderr io.Writer) *progress {
 	p := &progress{due: time.Now().Add(progressInterval)}
-	if file, ok := stderr.(*os.File); ok {
-		if info, err := file.Stat(); err == nil && info.Mode()&os.ModeCharDevice != 0 {
-			p.terminal = file
-		}
+	if file, ok := stderr.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+		p.terminal = file
 	}
 	return p
 }
@@ -41,18 +42,18 @@ func (p *progress) show(done, total int64) {
 		return
 	}
 	p.due, p.shown = time.Now().Add(progressInterval), true
-	line := clearLine + "read " + analysis.Size(done)
+	line := "read " + analysis.Size(done)
 	if total >= done {
 		line += " of " + analysis.Size(total)
 	}
-	fmt.Fprint(p.terminal, line)
+	fmt.Fprintf(p.terminal, lineFormat, line)
 }
 
 func (p *progress) clear() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.shown {
-		fmt.Fprint(p.terminal, clearLine)
+		fmt.Fprintf(p.terminal, lineFormat, "")
 	}
 	p.terminal, p.shown = nil, false
 }

@@ -9,11 +9,12 @@ import (
 )
 
 const (
-	timelineRows = 100
-	rowHeight    = 34
-	laneHeight   = 12
-	leastBar     = 2.5
-	labelRunes   = 13
+	// A timeline with more rows than this goes after the charts.
+	leadingRows = 16
+	rowHeight   = 34
+	laneHeight  = 12
+	leastBar    = 2.5
+	labelRunes  = 13
 )
 
 // timeline has a row for each id, with a lane for each direction.
@@ -21,6 +22,7 @@ type timeline struct {
 	Time    timeAxis
 	Rows    []timelineRow
 	Height  int
+	Long    bool
 	Lanes   [2]string
 	Omitted string
 }
@@ -56,14 +58,10 @@ func (s section) Timeline() timeline {
 		}
 		byID[len(byID)-1] = append(byID[len(byID)-1], life)
 	}
-	troubled := func(lives []*analysis.Life) bool {
-		return slices.ContainsFunc(lives, func(l *analysis.Life) bool { return l.Troubled })
-	}
 
 	t := timeline{Time: s.timeAxis(), Lanes: [2]string{s.route(0), s.route(1)}}
-	drawn := 0
-	for i, lives := range choose(byID, timelineRows, troubled) {
-		row := timelineRow{Y: i * rowHeight, ID: lives[0].ID, Troubled: troubled(lives)}
+	for i, lives := range byID {
+		row := timelineRow{Y: i * rowHeight, ID: lives[0].ID, Troubled: slices.ContainsFunc(lives, isTroubled)}
 		if c := lives[0].Channel; c != nil {
 			row.Label = shorten(c.Label())
 		}
@@ -74,11 +72,11 @@ func (s section) Timeline() timeline {
 			}
 			s.drawLife(&row, t.Time, life, until)
 		}
-		drawn += len(lives)
 		t.Rows = append(t.Rows, row)
 	}
 	t.Height = len(t.Rows)*rowHeight + 22
-	if drawn < s.LifeCount {
+	t.Long = len(t.Rows) > leadingRows
+	if drawn := len(s.Lives); drawn < s.LifeCount {
 		t.Omitted = fmt.Sprintf("Drawn are %s of %s uses of an id: the first ones, and those with trouble.",
 			analysis.Number(drawn), analysis.Number(s.LifeCount))
 	}
