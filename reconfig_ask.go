@@ -233,8 +233,8 @@ func (a *asker) timeout() {
 	if a.retryAt = 0; c.state >= stateShutdownAckSent {
 		return
 	}
-	if a.awaitsPionData(r) {
-		a.retryAt = c.now.add(pionRTO)
+	if delay := a.repeatDelay(r); delay > 0 {
+		a.retryAt = c.now.add(delay)
 		return
 	}
 	if !r.uncounted && !c.paths.orCurrent(r.sentOn).timedOut(true) { // §5.1.1, H2

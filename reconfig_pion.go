@@ -40,13 +40,20 @@ func (a *asker) onPionData(id streamID) {
 	}
 }
 
-// awaitsPionData reports whether a repeat of the request should wait, once, for such data to be
-// sent again. That is worth the delay where pion opened a stream and has closed it.
-func (a *asker) awaitsPionData(r *request) bool {
-	if a.core.agreed.peer != peerPion || r.awaitedData {
+// repeatDelay returns how much longer a request whose timer has run out should wait.
+func (a *asker) repeatDelay(r *request) time.Duration {
+	c := a.core
+	switch {
+	case c.agreed.peer != peerPion:
+		return 0
+	case c.sender.acked.Before(r.lastTSN): // the data would complete the reset just ahead of the copy
+		return c.paths.current.rto()
+	case r.awaitedData:
 		r.awaitedData = false
-		return false
+		return 0
+	case slices.ContainsFunc(r.resets, func(st *Stream) bool { return st.offered }):
+		r.awaitedData = true // pion opened it and may have again, with data that is lost or held up
+		return pionRTO
 	}
-	r.awaitedData = slices.ContainsFunc(r.resets, func(st *Stream) bool { return st.offered && st.in.reset })
-	return r.awaitedData
+	return 0
 }

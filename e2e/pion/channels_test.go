@@ -113,7 +113,7 @@ const lastMessage = "that is all"
 
 func echoUntilLast(c io.ReadWriteCloser) {
 	defer c.Close()
-	buf := make([]byte, maxMessage)
+	buf := make([]byte, smallMessage)
 	for {
 		n, err := c.Read(buf)
 		if err != nil || string(buf[:n]) == lastMessage {
@@ -130,7 +130,7 @@ func converse(c io.ReadWriter, messages []string, finish func() error) error {
 	if err := writeAll(c, messages); err != nil {
 		return err
 	}
-	buf := make([]byte, maxMessage)
+	buf := make([]byte, smallMessage)
 	for _, want := range messages {
 		n, err := c.Read(buf)
 		if err != nil {

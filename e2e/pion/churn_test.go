@@ -25,7 +25,7 @@ const (
 type trial struct {
 	link  netsim.Profile
 	pause time.Duration // before an id is used again
-	// loseReconfig troubles our direction, but for duplicates, and loses RE-CONFIG chunks in pion's.
+	// loseReconfig loses requests, answers and our data, and nothing that would hold up pion's data.
 	loseReconfig bool
 }
 
@@ -43,16 +43,14 @@ var pionsTrials = map[string]trial{
 func (c trial) churn(t *testing.T, p pair, round func(id uint16, messages []string) error) {
 	t.Helper()
 	if c.loseReconfig {
-		p.toPion.Set(troubled)
-		p.toPion.Update(func(link *netsim.Profile) { link.Duplicate = 0 })
-		random := rand.New(rand.NewPCG(1, 2))
-		p.fromPion.drop(func(p packet) bool { return isReconfig(p) && random.Float64() < troubled.Loss })
+		p.toPion.drop(sometimes(1, func(p packet) bool { return !p.has(chunkSack) }))
+		p.fromPion.drop(sometimes(2, isReconfig))
 	}
 	var wg sync.WaitGroup
 	for id := range uint16(churnIDs) {
 		wg.Go(func() {
 			for i := range churnRounds {
-				messages := numbered(fmt.Sprint("round ", i, " on ", id), 1+i%4, 30, 2000, 200)
+				messages := numbered(fmt.Sprint("round ", i, " on ", id), 1+i%4, 30, smallMessage, 200)
 				if !assert.NoError(t, round(id, messages), "round %d", i) {
 					return
 				}
@@ -61,6 +59,12 @@ func (c trial) churn(t *testing.T, p pair, round func(id uint16, messages []stri
 		})
 	}
 	wg.Wait()
+}
+
+// sometimes matches a tenth of the packets that match does.
+func sometimes(seed uint64, match func(packet) bool) func(packet) bool {
+	random := rand.New(rand.NewPCG(seed, 0))
+	return func(p packet) bool { return match(p) && random.IntN(10) == 0 }
 }
 
 func runTrials(t *testing.T, trials map[string]trial, test func(t *testing.T, c trial, p pair)) {

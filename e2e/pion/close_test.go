@@ -214,6 +214,22 @@ func TestPionsAnswerIsLostAndItReopens(t *testing.T) {
 	}
 }
 
+func TestNoRepeatWhileDataIsMissing(t *testing.T) {
+	setup{link: clean}.withBothChunks(t, func(t *testing.T, p pair) {
+		ours, theirs := openBoth(t, p.ours, p.theirs, 1)
+		p.toPion.drop(containing("unlucky"))
+		send(t, ours, "unlucky")
+		time.Sleep(time.Millisecond)
+		require.NoError(t, ours.Close())
+		time.Sleep(10 * time.Second)
+
+		p.toPion.drop(nil)
+		expectEnd(t, theirs, "unlucky")
+		expectQuiet(t, sides{p.ours, p.theirs, p.toPion, p.fromPion})
+		assert.Len(t, p.toPion.sent(isRequest), 1)
+	})
+}
+
 func TestHalfClosedStreamStillReceives(t *testing.T) {
 	setup{link: clean}.fromBothSides(t, func(t *testing.T, p sides) {
 		near, far := openBoth(t, p.near, p.far, 1)

@@ -8,7 +8,10 @@ import (
 	"strings"
 )
 
-const maxMessage = 64 << 10
+const (
+	maxMessage   = 64 << 10
+	smallMessage = 2000
+)
 
 // numbered returns count messages that name their tag and place, and take the sizes in turn.
 func numbered(tag string, count int, sizes ...int) []string {
@@ -32,9 +35,13 @@ func writeAll(w io.Writer, messages []string) error {
 // readAll returns the messages up to io.EOF.
 func readAll(r io.Reader) ([]string, error) {
 	var messages []string
-	buf := make([]byte, maxMessage)
+	buf := make([]byte, smallMessage)
 	for {
 		n, err := r.Read(buf)
+		if errors.Is(err, io.ErrShortBuffer) && len(buf) < maxMessage {
+			buf = make([]byte, maxMessage)
+			continue
+		}
 		if err == io.EOF { //nolint:errorlint // an association closed here also matches io.EOF
 			return messages, nil
 		}
@@ -45,10 +52,10 @@ func readAll(r io.Reader) ([]string, error) {
 	}
 }
 
-// echo sends back each message, and closes at the end of them.
+// echo sends back each small message, and closes at the end of them.
 func echo(s io.ReadWriteCloser) {
 	defer s.Close()
-	buf := make([]byte, maxMessage)
+	buf := make([]byte, smallMessage)
 	for {
 		n, err := s.Read(buf)
 		if err != nil {

@@ -244,8 +244,8 @@ func send(t *testing.T, w io.Writer, messages ...string) {
 
 func expect(t *testing.T, r io.Reader, messages ...string) {
 	t.Helper()
-	buf := make([]byte, maxMessage)
 	for i, want := range messages {
+		buf := make([]byte, len(want)+smallMessage)
 		n, err := r.Read(buf)
 		require.NoError(t, err, "message %d", i)
 		require.Equal(t, want, string(buf[:n]), "message %d", i)
@@ -256,6 +256,6 @@ func expect(t *testing.T, r io.Reader, messages ...string) {
 func expectEnd(t *testing.T, r io.Reader, messages ...string) {
 	t.Helper()
 	expect(t, r, messages...)
-	_, err := r.Read(make([]byte, maxMessage))
+	_, err := r.Read(make([]byte, smallMessage))
 	require.Equal(t, io.EOF, err)
 }

@@ -16,6 +16,7 @@ const (
 	chunkData        = 0
 	chunkInit        = 1
 	chunkInitAck     = 2
+	chunkSack        = 3
 	chunkCookieEcho  = 10
 	chunkIData       = 64
 	chunkReconfig    = 130
