@@ -87,6 +87,22 @@ func (a *asker) onStreamsAdded(count uint16) {
 	}
 }
 
+func (a *asker) checkPromises() {
+	c, promised := a.core, a.promised
+	a.promised = nil
+	for _, p := range promised {
+		if p.kind == paramIncomingReset && p.deadline.due(c.now) {
+			// The peer's reset follows its backlog, however long that takes.
+			p.deadline = c.receiver.lastData.add(promiseGrace)
+		}
+		if p.deadline.due(c.now) {
+			a.breakPromise(p.request)
+		} else {
+			a.promised = append(a.promised, p)
+		}
+	}
+}
+
 // breakPromise fails a request that the peer accepted and never acted on.
 func (a *asker) breakPromise(r *request) {
 	err := fmt.Errorf("%w: the peer answered, but did not act", ErrRequestFailed)

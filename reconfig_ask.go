@@ -2,7 +2,6 @@ package sctp
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/sctp/sctp/queue"
@@ -212,18 +211,7 @@ func (a *asker) deadline() instant {
 func (a *asker) timeout() {
 	c, r := a.core, a.current
 	a.openings.timeout(c)
-	for i, p := range a.promised {
-		// The peer's reset follows its backlog, however long that takes.
-		if later := c.receiver.lastData.add(promiseGrace); p.kind == paramIncomingReset && p.deadline.due(c.now) {
-			a.promised[i].deadline = max(p.deadline, later)
-		}
-	}
-	a.promised = slices.DeleteFunc(a.promised, func(p promise) bool {
-		if p.deadline.due(c.now) {
-			a.breakPromise(p.request)
-		}
-		return p.deadline.due(c.now)
-	})
+	a.checkPromises()
 	if a.settleAt.due(c.now) {
 		a.finish(&reconfigParam{result: resultPerformed}, nil)
 	}
