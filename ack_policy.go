@@ -8,6 +8,8 @@ const (
 	// At high rates one SACK covers up to maxAckPackets, and waits for no more than thinAckDelay.
 	maxAckPackets = 16
 	thinAckDelay  = time.Millisecond
+	// blocksPerPacket bounds, at such rates, the gap blocks that both ends handle for each packet of data.
+	blocksPerPacket = 4
 	// maxDuplicates bounds the duplicate TSNs that wait for the next SACK.
 	maxDuplicates = 32
 )
@@ -25,14 +27,15 @@ type ackPolicy struct {
 	intervalStart      instant
 	counted, lastCount int
 
-	// prompt is how many more packets get a SACK each, since a gap opened or was filled.
+	blocks int // in the last SACK
+	// prompt is how many more SACKs are urgent, since a gap opened or was filled.
 	prompt uint8
 
-	due, heardData bool
+	due, urgent, heardData bool
 }
 
 func (a *ackPolicy) onChunk(inOrder, ackNow bool) {
-	if a.due = a.due || ackNow || !inOrder; !inOrder {
+	if a.urgent = a.urgent || ackNow || !inOrder; !inOrder {
 		a.prompt = dupThreshold
 	}
 }
@@ -55,14 +58,17 @@ func (a *ackPolicy) onPacket(now instant, gaps bool) {
 	a.counted++
 	a.pending++
 
-	switch every := min(max(a.lastCount/4, 2), maxAckPackets); {
-	case gaps && (every == 2 || a.prompt > 0):
+	every, least := min(max(a.lastCount/4, 2), maxAckPackets), 1
+	if every > 2 {
+		least = a.blocks / blocksPerPacket
+	}
+	a.urgent = a.urgent || gaps && (every == 2 || a.prompt > 0)
+	switch {
+	case a.urgent && a.pending >= least:
 		a.due, a.prompt = true, max(a.prompt, 1)-1
-	case !a.heardData && a.lingerUntil != 0:
-		a.dueAt = a.lingerUntil
-	case !a.heardData || a.pending >= every: // the first: §5.1
+	case !a.heardData || a.pending >= max(every, least): // the first: §5.1
 		a.due = true
-	case a.pending == 1 && !gaps:
+	case a.pending == 1 && !gaps && !a.urgent:
 		a.dueAt = now.add(ackDelay)
 	default:
 		a.dueAt = a.dueAt.or(now.add(thinAckDelay))
@@ -76,4 +82,6 @@ func (a *ackPolicy) timeout(now instant) {
 	}
 }
 
-func (a *ackPolicy) sent() { a.due, a.dueAt, a.pending, a.duplicates = false, 0, 0, a.duplicates[:0] }
+func (a *ackPolicy) sent() {
+	a.due, a.urgent, a.dueAt, a.pending, a.duplicates = false, false, 0, 0, a.duplicates[:0]
+}

@@ -264,6 +264,7 @@ func (a *addressState) afterPacket(from route) {
 func (a *addressState) removePath(p *path) {
 	c, paths := a.core, &a.core.paths
 	p.loss.loseAll()
+	c.sender.sortLost()
 	paths.all, a.changed = slices.DeleteFunc(slices.Clone(paths.all), func(other *path) bool { return other == p }), true
 	if paths.primary == p { // RFC 5061 F12
 		paths.primary = paths.all[0]

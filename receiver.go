@@ -195,7 +195,9 @@ func (r *receiver) take(st *Stream) {
 }
 
 func (r *receiver) appendSack(d draft) {
+	start := len(d.bytes)
 	d.bytes = appendSack(d.bytes, d.room(), &r.received, uint32(r.free()), r.acks.duplicates)
+	r.acks.blocks = (len(d.bytes) - start - sackHeaderSize) / sackEntrySize
 }
 
 func (r *receiver) sackSent() {

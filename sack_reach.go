@@ -18,17 +18,13 @@ const (
 
 // sackReach is how far a SACK could tell.
 type sackReach struct {
+	gaps uint16
 	last tsn
-	full bool
-}
-
-func reachOf(gaps int, last tsn) sackReach {
-	return sackReach{last, gaps == chromiumSackGaps || gaps >= fullSackGaps}
 }
 
 // omits says that the SACK may have had no room to tell of a transmission.
 func (r sackReach) omits(t *transmission) bool {
-	return r.full && r.last.Before(t.first+tsn(t.count)-1)
+	return (r.gaps == chromiumSackGaps || r.gaps >= fullSackGaps) && r.last.Before(t.first+tsn(t.count)-1)
 }
 
 // omissions is the loss detector's state while SACKs are full.

@@ -112,7 +112,7 @@ func (s *sender) ackGaps(sack *sackChunk) {
 		}
 		s.chunks.At(first - 1).ackedRun = uint16(at - first)
 	}
-	s.earlierReach, s.reach = s.reach, reachOf(sack.gapCount(), s.acked+tsn(at-1))
+	s.earlierReach, s.reach = s.reach, sackReach{uint16(sack.gapCount()), s.acked + tsn(at-1)}
 }
 
 func (s *sender) ackChunk(c *sentChunk) {

@@ -108,7 +108,11 @@ func (b *bbr) restartFromIdle(now time.Duration) {
 }
 
 func (b *bbr) Acked(ack *Ack) {
-	delayStale := b.delay.add(ack.Now, ack.RTT)
+	rtt := ack.RTT
+	if rtt < 0 && !b.delay.known() && ack.SmoothedRTT > 0 {
+		rtt = ack.SmoothedRTT // A path that starts with retransmissions must be paced too.
+	}
+	delayStale := b.delay.add(ack.Now, rtt)
 	sample := b.sampler.acked(ack, b.delay.min)
 	if !sample.appLimited || sample.rate > b.bandwidth.get() {
 		b.bandwidth.add(sample.rate)

@@ -1,0 +1,165 @@
+package sctp
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// packetful is a message that leaves no room for another in its packet.
+var packetful = strings.Repeat("x", 1100)
+
+// withFlight returns a script whose node has so many packets in flight, from ourTSN on, a round trip ago.
+func withFlight(t *testing.T, packets int, options ...ClientOption) *script {
+	t.Helper()
+	s := established(t, append([]ClientOption{WithCongestionControl(CongestionReno), WithInitialCwnd(200_000)}, options...)...)
+	s.sendFlight(packets)
+	return s
+}
+
+func (s *script) sendFlight(packets int) {
+	s.write(s.open(1), slices.Repeat([]string{packetful}, packets)...)
+	require.Len(s.t, s.takeTSNs(), packets)
+	s.advance(scriptRTT)
+}
+
+// takeTSNs returns the offsets from ourTSN of the data that the node has sent.
+func (s *script) takeTSNs() (offsets []int) {
+	for _, c := range chunksOf(s.take(), chunkData, chunkIData) {
+		offsets = append(offsets, int(be.Uint32(c.value())-ourTSN))
+	}
+	return offsets
+}
+
+func (s *script) congestionWindow() int { return s.snapshot().CongestionWindow }
+
+func TestThreeLaterPacketsProveALossAndFewerDoSoInAQuarterRoundTrip(t *testing.T) {
+	s := withFlight(t, 4)
+	s.send(sackOf(ourTSN-1, gapBlock{2, 4}))
+	require.Equal(t, []int{0}, s.takeTSNs())
+
+	s = withFlight(t, 2)
+	s.send(sackOf(ourTSN-1, gapBlock{2, 2}))
+	require.Equal(t, scriptRTT/4, s.awaitPacket())
+	require.Equal(t, []int{0}, s.takeTSNs())
+}
+
+func TestANeedlessRetransmissionIsUndoneAndWidensTheReorderingWindow(t *testing.T) {
+	for name, reveal := range map[string]func(*script){
+		"by a duplicate report": func(s *script) {
+			s.advance(scriptRTT)
+			s.send(sackReport{cumulative: ourTSN + 3, window: peerWindow, duplicates: []tsn{ourTSN}}.chunk())
+		},
+		"by too early an answer": func(s *script) {
+			s.advance(scriptRTT / 10)
+			s.ackAll()
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := withFlight(t, 4)
+			window := s.congestionWindow()
+			s.send(sackOf(ourTSN-1, gapBlock{2, 4}))
+			require.Equal(t, []int{0}, s.takeTSNs())
+			require.Equal(t, window/2, s.congestionWindow())
+			reveal(s)
+			require.Equal(t, window, s.congestionWindow())
+			require.EqualValues(t, 1, s.snapshot().SpuriousRetransmissions)
+
+			s.sendFlight(8)
+			s.send(sackOf(ourTSN+3, gapBlock{2, 7}))
+			require.Equal(t, scriptRTT/2, s.awaitPacket())
+		})
+	}
+}
+
+func TestARealLossInTheEpisodePreventsUndo(t *testing.T) {
+	s := withFlight(t, 6)
+	window := s.congestionWindow()
+	s.send(sackOf(ourTSN-1, gapBlock{3, 6}))
+	require.Equal(t, []int{0, 1}, s.takeTSNs())
+	s.advance(scriptRTT)
+	s.send(sackReport{cumulative: ourTSN + 5, window: peerWindow, duplicates: []tsn{ourTSN}}.chunk())
+	require.Equal(t, window/2, s.congestionWindow())
+}
+
+func TestALossThatAProbeRepairsStillReducesTheWindow(t *testing.T) {
+	for share, duplicates := range map[int][]tsn{2: nil, 1: {ourTSN + 2}} {
+		s := withFlight(t, 3)
+		window := s.congestionWindow()
+		s.send(sackOf(ourTSN + 1))
+		require.LessOrEqual(t, s.awaitPacket(), 2*scriptRTT)
+		require.Equal(t, []int{2}, s.takeTSNs())
+		s.advance(scriptRTT)
+		s.send(sackReport{cumulative: ourTSN + 2, window: peerWindow, duplicates: duplicates}.chunk())
+		s.sendFlight(1)
+		s.ackAll()
+		require.Equal(t, window/share, s.congestionWindow())
+	}
+}
+
+func TestTheTailAndItsRetransmissionAreRepairedInAFewRoundTrips(t *testing.T) {
+	const burst = 8
+	for _, index := range []tsn{0, burst / 2, burst - 1} {
+		for losses := 1; losses <= 2; losses++ {
+			d := joined(t)
+			victim, left := d.a.sender.next+index, losses
+			d.fate = func(_ *node, p sentPacket) []time.Duration {
+				if c := p.find(chunkIData); c != nil && tsn(be.Uint32(c.value())) == victim && left > 0 {
+					left--
+					return dropped
+				}
+				return arrives
+			}
+			d.a.write(d.a.open(1), slices.Repeat([]string{packetful}, burst)...)
+			in, read := d.b.open(1), 0
+			took := d.runUntil(func() bool {
+				require.NotZero(t, d.a.paths.current.retransmitAt, "a timer runs while data is outstanding")
+				read += len(d.b.read(in))
+				return read == burst
+			})
+			require.Less(t, took, time.Duration(2+2*losses)*duoRTT, "packet %d lost %d times", index, losses)
+			require.Zero(t, d.a.stats.Timeouts)
+		}
+	}
+}
+
+func TestWhatAFullSackLeavesOutIsNotTakenForLost(t *testing.T) {
+	const flight = 100
+	s := withFlight(t, flight, WithMinCwnd(200_000))
+	// Every other one of the first 50 is lost, but a SACK tells of only 20 gaps.
+	report := func(cumulative int, more ...gapBlock) {
+		var gaps []gapBlock
+		for next := cumulative + 2; len(gaps) < chromiumSackGaps-len(more); next += 2 {
+			gaps = append(gaps, gapBlock{next - cumulative, next - cumulative})
+		}
+		s.send(sackOf(ourTSN+tsn(cumulative), append(gaps, more...)...))
+	}
+	report(-1)
+	s.advance(scriptRTT / 4)
+	require.Len(t, s.takeTSNs(), chromiumSackGaps)
+	s.advance(scriptRTT * 3 / 4)
+	report(1)
+	require.Empty(t, slices.DeleteFunc(s.takeTSNs(), func(offset int) bool { return offset < 50 }))
+}
+
+func TestAGapIsAcknowledgedAtOnceAndOtherwiseEverySecondPacket(t *testing.T) {
+	s := established(t)
+	arrive := func(offset tsn) { s.send(s.data(peerTSN+offset, 1, mid(offset), "x")) }
+	arrive(0)
+	s.expectSack()
+	arrive(1)
+	s.expectNothing()
+	arrive(2)
+	s.expectSack()
+	for offset := tsn(4); offset < 10; offset++ {
+		arrive(offset)
+		require.Equal(t, []gapBlock{{2, int(offset) - 2}}, s.expectSack().gaps)
+	}
+	arrive(3)
+	require.EqualValues(t, peerTSN+9, s.expectSack().cumulative)
+	arrive(10)
+	require.Equal(t, ackDelay, s.awaitPacket())
+}
