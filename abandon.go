@@ -154,9 +154,13 @@ func (s *sender) appendForward(d draft) {
 		return
 	}
 	out := forwardChunk{interleaved: s.core.agreed.interleaved}
-	capacity := (d.room() - forwardHeaderSize) / out.entrySize()
+	guard := s.core.answerer.tsnGuard // as for data, the peer must have the new numbering first
+	capacity := (d.room() - guardSize(guard) - forwardHeaderSize) / out.entrySize()
 	if capacity < min(f.skipped.Len(), (s.core.agreed.chunkRoom()-forwardHeaderSize)/out.entrySize()/2) {
 		return // in the next packet
+	}
+	if guard != nil {
+		d.bytes = appendReconfig(d.bytes, *guard)
 	}
 	for from, split := 0, true; split && capacity > 0; capacity = (d.room() - forwardHeaderSize) / out.entrySize() {
 		out.cumulative, out.skipped, from, split = s.skipList(from, capacity)

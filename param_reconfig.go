@@ -48,6 +48,7 @@ func (r reconfigResult) err() error {
 // reconfigParam is any of the six parameters. Each kind uses only its own fields.
 type reconfigParam struct {
 	streams []streamID // of a reset; none means all
+	echoes  []streamID // those that a received reset listed twice; see asker.echoes
 	seq     requestSeq
 	answers requestSeq // an outgoing reset's Response Sequence Number
 	lastTSN tsn        // of an outgoing reset

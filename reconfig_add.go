@@ -109,7 +109,7 @@ func (a *asker) breakPromise(r *request) {
 	if r.kind == paramAddIncoming {
 		a.core.emitStreamChange(err)
 		r.outcome.resolve(err)
-	} else if r.awaitsResets() {
+	} else if r.awaitsResets() && !a.askForTheRest(r) {
 		a.finishIncomingReset(r, nil, err)
 	}
 }

@@ -86,6 +86,11 @@ func (a *answerer) onRequest(request *reconfigParam) reconfigParam {
 	}
 
 	slices.Sort(request.streams)
+	for i := 1; i < len(request.streams); i++ {
+		if request.streams[i] == request.streams[i-1] {
+			request.echoes = append(request.echoes, request.streams[i])
+		}
+	}
 	request.streams = slices.Compact(request.streams)
 	if a.tsnReset != nil || (request.kind == paramOutgoingReset && !c.receiver.deferred.hasRoomFor(request)) {
 		if c.agreed.peer == peerPion { // which asks again only after this result
@@ -205,6 +210,9 @@ func (a *answerer) resetStreams(request, answer *reconfigParam) {
 		ids = slices.DeleteFunc(c.streams.ids(), func(id streamID) bool { return c.streams.latest[id].in.reset })
 	}
 	for _, id := range ids {
+		if _, echo := slices.BinarySearch(request.echoes, id); echo && (c.streams.latest[id] == nil || c.streams.latest[id].in.reset) {
+			continue
+		}
 		c.streams.resetInbound(id)
 		if c.resetMode != ResetModeRenumber {
 			a.unconfirmed = added(a.unconfirmed, id, answer)

@@ -48,7 +48,9 @@ type asker struct {
 	waiting queue.Ring[*request]
 	// lastKind lets the two take turns.
 	lastKind paramType
-	openings openings
+	// emptyAnswers counts our resets of streams that only the peer's reset made.
+	emptyAnswers uint8
+	openings     openings
 
 	// givenUp is the first of the latest requests that were never answered. The peer may not have counted it.
 	givenUp *request

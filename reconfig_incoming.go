@@ -1,6 +1,7 @@
 package sctp
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
@@ -67,7 +68,7 @@ func (a *asker) stillNeeded(r *request) bool {
 // finishIncomingReset leaves the streams waiting for the peer's own request, if that will come.
 func (a *asker) finishIncomingReset(r *request, answer *reconfigParam, err error) {
 	performed, patience := err == nil && answer.result == resultPerformed, promiseGrace
-	if performed {
+	if performed && len(r.streams) == 1 { // with more, askForTheRest has its turn first
 		patience = silenceLimit
 	}
 	doubtful := false
@@ -86,6 +87,22 @@ func (a *asker) finishIncomingReset(r *request, answer *reconfigParam, err error
 	if err != nil {
 		a.core.emit(StreamResetEvent{Incoming, exportedIDs(r.streams), err})
 	}
+}
+
+// askForTheRest follows up a request that was performed only in part. The peer leaves out a stream
+// that it has just reset, in case the two requests crossed, and one answer cannot say so.
+func (a *asker) askForTheRest(r *request) bool {
+	rest := slices.DeleteFunc(slices.Clone(r.resets), func(st *Stream) bool { return st.in.awaited == nil })
+	if len(rest) == cmp.Or(len(r.streams), len(r.resets)) {
+		return false
+	}
+	for part := range slices.Chunk(rest, a.listLimit()) {
+		next := a.enqueue(reconfigParam{kind: paramIncomingReset})
+		for _, st := range part {
+			next.streams, next.resets = append(next.streams, st.id), append(next.resets, st)
+		}
+	}
+	return true
 }
 
 func (r *request) awaitsResets() bool {

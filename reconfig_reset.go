@@ -7,6 +7,8 @@ import (
 const (
 	// maxResetList is the longest list of streams that every known peer takes.
 	maxResetList = 128
+	// plainEmptyAnswers is how many resets of unused streams are answered before a loop is suspected.
+	plainEmptyAnswers = 16
 	// answerSize is the room for one answer ahead of a request, with its share of a chunk header.
 	answerSize = 16
 )
@@ -92,7 +94,15 @@ func (a *asker) listLimit() int {
 // batchReady makes one request of the streams that have reached their marks.
 func (a *asker) batchReady() *request {
 	r := &request{reconfigParam: reconfigParam{kind: paramOutgoingReset}}
-	for range min(a.ready.Len(), a.listLimit()) {
+	var twice []streamID
+	for a.ready.Len() > 0 && len(r.resets)+len(twice) < a.listLimit() {
+		st := *a.ready.At(0)
+		if a.echoes(st) {
+			if len(r.resets)+len(twice)+2 > a.listLimit() {
+				break
+			}
+			twice = append(twice, st.id)
+		}
 		r.resets = append(r.resets, a.ready.Pop())
 	}
 	// Chromium stops at the first id for which it has no channel, so the doubtful ones go last.
@@ -109,7 +119,20 @@ func (a *asker) batchReady() *request {
 	for _, st := range r.resets {
 		r.streams = append(r.streams, st.id)
 	}
+	r.streams = append(r.streams, twice...)
 	return r
+}
+
+// echoes reports whether to list a stream twice. That means nothing more in RFC 6525, and tells this
+// library that the reset only answers one of a stream that we never had. Two ends in data channel
+// mode would otherwise answer each other for ever, once one has seen a reset more than the other:
+// after a reset of all streams, for example.
+func (a *asker) echoes(st *Stream) bool {
+	if peer := a.core.agreed.peer; !st.in.reset || st.in.heard || st.claimed || (peer != peerSelf && peer != peerUnknown) {
+		return false
+	}
+	a.emptyAnswers = min(a.emptyAnswers, plainEmptyAnswers) + 1
+	return a.emptyAnswers > plainEmptyAnswers
 }
 
 // finishOutgoingReset follows H3 and H4.
@@ -117,6 +140,9 @@ func (a *asker) finishOutgoingReset(r *request, err error) {
 	c := a.core
 	for _, st := range r.resets {
 		a.finishMark(st, err)
+	}
+	if len(r.streams) > 0 {
+		r.streams = r.streams[:len(r.resets)] // without those listed twice
 	}
 	if a.justReset = nil; err == nil {
 		a.justReset = append([]streamID{}, r.streams...)

@@ -31,7 +31,9 @@ func TestSimulation(t *testing.T) {
 	// On one processor goroutines run in a fixed order, unless the runtime preempts one.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	defer debug.SetGCPercent(debug.SetGCPercent(1000))
-	t.Setenv("GODEBUG", os.Getenv("GODEBUG")+",tracebacklabels=1") // a panic then names its seed
+	// A panic in any goroutine then shows this one, labelled with the seed.
+	debug.SetTraceback("all")
+	t.Setenv("GODEBUG", os.Getenv("GODEBUG")+",tracebacklabels=1")
 	if *onlySeed != 0 {
 		simulate(t, *onlySeed)
 		return
@@ -72,10 +74,7 @@ func onceFailed(t *testing.T) (seeds []uint64) {
 
 func simulate(t *testing.T, seed uint64) (passed bool) {
 	t.Helper()
-	watchdog := time.AfterFunc(spinLimit, func() {
-		debug.SetTraceback("all")
-		panic(fmt.Sprintf("seed %d spins", seed))
-	})
+	watchdog := time.AfterFunc(spinLimit, func() { panic(fmt.Sprintf("seed %d spins", seed)) })
 	defer watchdog.Stop()
 	var failure string
 	pprof.Do(t.Context(), pprof.Labels("seed", strconv.FormatUint(seed, 10)), func(context.Context) {
