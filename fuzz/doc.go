@@ -4,5 +4,5 @@
 //	go test ./fuzz -run Simulation -seeds 100000 -timeout 0  # any number, from -first on
 //	go test ./fuzz -run Simulation -seed 1234 -v             # one, with every call and packet
 //	go run ./fuzz/plant                                      # show that it catches planted bugs
-//	go test ./fuzz -run '^$' -fuzz FuzzEstablished           # or FuzzHandshake, FuzzOverUDP
+//	go test ./fuzz -run '^$' -fuzz FuzzEstablished           # or FuzzHandshake, FuzzShutdown, FuzzOverUDP
 package fuzz

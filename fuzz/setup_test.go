@@ -177,7 +177,7 @@ const udpPort = 9899
 func (e *end) chooseAddresses(d dice) {
 	w := e.world
 	for subnet := range byte(4) {
-		e.addresses = append(e.addresses, netip.AddrFrom4([4]byte{10, subnet, 0, e.name[0] - 'A' + 1}))
+		e.addresses = append(e.addresses, simulatedAddress(subnet, e.name[0]-'A'+1).Addr())
 	}
 	if e.bound = 1 + d.IntN(3); w.deadAddress {
 		e.bound = max(e.bound, 2)
@@ -202,15 +202,15 @@ func (e *end) boundAddresses() (bound []netip.AddrPort) {
 	return bound
 }
 
-func (e *end) clientOptions() (options []sctp.ClientOption) {
-	for _, o := range e.options {
+func forClient(all []sctp.AssociationOption) (options []sctp.ClientOption) {
+	for _, o := range all {
 		options = append(options, o)
 	}
 	return options
 }
 
-func (e *end) serverOptions() (options []sctp.ServerOption) {
-	for _, o := range e.options {
+func forServer(all []sctp.AssociationOption) (options []sctp.ServerOption) {
+	for _, o := range all {
 		options = append(options, o)
 	}
 	return options
@@ -221,25 +221,25 @@ func (e *end) connect(ctx context.Context, d dice) (*sctp.Association, error) {
 	w := e.world
 	switch first := e == w.ends[0]; {
 	case w.start == overUDP && first:
-		return sctp.Dial(ctx, e.boundAddresses(), e.peer.boundAddresses()[:1+d.IntN(e.peer.bound)], e.clientOptions()...)
+		return sctp.Dial(ctx, e.boundAddresses(), e.peer.boundAddresses()[:1+d.IntN(e.peer.bound)], forClient(e.options)...)
 	case w.start == overUDP:
-		listener, err := sctp.Listen(e.boundAddresses(), e.serverOptions()...)
+		listener, err := sctp.Listen(e.boundAddresses(), forServer(e.options)...)
 		if err != nil {
 			return nil, err
 		}
 		context.AfterFunc(ctx, func() { _ = listener.Close() })
 		return listener.Accept(ctx)
 	case w.start == clientAndServer && !first:
-		return sctp.ServerWithOptions(e.serverOptions()...)
+		return sctp.ServerWithOptions(forServer(e.options)...)
 	}
-	return sctp.ClientContext(ctx, e.clientOptions()...)
+	return sctp.ClientContext(ctx, forClient(e.options)...)
 }
 
 func (w *world) exchangeTokens() {
 	var tokens [2][]byte
 	for i, e := range w.ends {
 		var err error
-		if tokens[i], err = sctp.GenerateOutOfBandToken(e.clientOptions()...); err != nil {
+		if tokens[i], err = sctp.GenerateOutOfBandToken(forClient(e.options)...); err != nil {
 			w.failf("GenerateOutOfBandToken: %v", err)
 		}
 	}

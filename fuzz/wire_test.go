@@ -21,8 +21,11 @@ const (
 	chunkInitAck          = 2
 	chunkSack             = 3
 	chunkHeartbeat        = 4
+	chunkHeartbeatAck     = 5
+	chunkAbort            = 6
 	chunkShutdown         = 7
 	chunkShutdownAck      = 8
+	chunkError            = 9
 	chunkCookieEcho       = 10
 	chunkCookieAck        = 11
 	chunkShutdownComplete = 14
@@ -78,8 +81,8 @@ func (e *end) tap(direction sctp.Direction, packet []byte) {
 }
 
 var chunkNames = map[byte]string{
-	chunkInit: "INIT", chunkInitAck: "INIT-ACK", chunkHeartbeat: "HEARTBEAT", 5: "HEARTBEAT-ACK", 6: "ABORT",
-	chunkShutdown: "SHUTDOWN", chunkShutdownAck: "SHUTDOWN-ACK", 9: "ERROR", chunkCookieEcho: "COOKIE-ECHO",
+	chunkInit: "INIT", chunkInitAck: "INIT-ACK", chunkHeartbeat: "HEARTBEAT", chunkHeartbeatAck: "HEARTBEAT-ACK", chunkAbort: "ABORT",
+	chunkShutdown: "SHUTDOWN", chunkShutdownAck: "SHUTDOWN-ACK", chunkError: "ERROR", chunkCookieEcho: "COOKIE-ECHO",
 	chunkCookieAck: "COOKIE-ACK", chunkShutdownComplete: "SHUTDOWN-COMPLETE", chunkAuth: "AUTH",
 	chunkAsconf: "ASCONF", chunkAsconfAck: "ASCONF-ACK",
 }
