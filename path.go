@@ -95,14 +95,16 @@ func (p *path) timedOut(blamePeer bool) bool {
 	switch {
 	case p.state == PathUnconfirmed:
 	case p.errors > c.settings.maxPathRetransmits:
-		if p.setState(PathInactive); len(c.paths.all) > 1 {
-			p.probeNow() // it gets no more data, so nothing else would show its return
-		}
+		p.setState(PathInactive)
 	case len(c.paths.all) > 1: // RFC 7829 §3.2
 		p.setState(PathPotentiallyFailed)
 	}
 	if c.paths.choose(); len(c.paths.all) > 1 || p.hasOtherSources() {
 		c.paths.probeDoubtful()
+	}
+	// A path that has lost its place gets no more data, so only a probe can show its return.
+	if p != c.paths.current && p.state != PathUnconfirmed && !p.heartbeat.awaiting {
+		p.heartbeat.dueAt = p.heartbeat.dueAt.or(c.now.add(p.rto()))
 	}
 	if blamePeer {
 		c.paths.unanswered()

@@ -46,9 +46,6 @@ func (a *asker) streamsToAdd() int {
 // finishAddStreams reports whether the outcome must wait for the peer's own request.
 func (a *asker) finishAddStreams(r *request, err error) bool {
 	c := a.core
-	if r.met {
-		return false
-	}
 	if err == nil && r.kind == paramAddIncoming {
 		a.promised = append(a.promised, promise{r, c.now.add(silenceLimit)})
 		return true
@@ -61,7 +58,7 @@ func (a *asker) finishAddStreams(r *request, err error) bool {
 }
 
 func (r *request) addsIncoming(count uint16) bool {
-	return r != nil && r.kind == paramAddIncoming && r.count == count && r.sends > 0 && !r.met
+	return r != nil && r.kind == paramAddIncoming && r.count == count && r.sends > 0
 }
 
 func (a *asker) promiseOf(count uint16) int {
@@ -74,17 +71,33 @@ func (a *asker) expectsStreams(count uint16) bool {
 }
 
 // onStreamsAdded takes the peer's Add Outgoing request as the answer to our Add Incoming (§5.2.6).
-// The peer may have made it for reasons of its own, and lack ours. So ours stays open until it is
-// answered, or the next would have a bad sequence number.
 func (a *asker) onStreamsAdded(count uint16) {
 	if a.promiseOf(count) < 0 && a.current.addsIncoming(count) {
-		a.current.met = true
-		a.current.outcome.resolve(nil)
+		implied := append(a.implied, a.current.reconfigParam)
+		a.takes.add(paramAddIncoming)
+		a.finish(&reconfigParam{result: resultPerformed}, nil)
+		a.implied = implied[max(len(implied)-maxImplied, 0):]
 	}
 	if i := a.promiseOf(count); i >= 0 {
 		a.promised[i].outcome.resolve(nil)
 		a.promised = slices.Delete(a.promised, i, i+1)
 	}
+}
+
+const (
+	maxImplied = 8
+	// maxImpliedRepeats ends the attempt with a peer that finds fault with every sequence number.
+	maxImpliedRepeats = 64
+)
+
+// repeatImplied sends again the requests that only seemed to be answered: the peer added streams
+// for reasons of its own, lacks them, and so finds the next out of sequence.
+func (a *asker) repeatImplied() {
+	c := a.core
+	for _, p := range a.implied {
+		c.sendControl(c.paths.current.route, appendReconfig(nil, p))
+	}
+	a.current.uncounted = true
 }
 
 func (a *asker) checkPromises() {

@@ -25,8 +25,8 @@ type request struct {
 	sends, ignored int
 	// deferred says that the peer answered "In progress", and uncounted that this was the latest news.
 	deferred, uncounted bool
-	// met says that the peer has added the streams, though it has not answered.
-	met bool
+	// ignoredSend is the latest of the sends that ignored counts.
+	ignoredSend int
 	// hurried says that the request has been repeated since its data was acknowledged.
 	hurried, overtaken bool
 	awaitedData        bool // since the last send
@@ -54,6 +54,8 @@ type asker struct {
 
 	// givenUp is the first of the latest requests that were never answered. The peer may not have counted it.
 	givenUp *request
+	// implied has the latest requests for which the peer's own were the only answer.
+	implied []reconfigParam
 	// takes and lacks record what the peer has shown of the requests beyond Outgoing Reset. It may
 	// know some and not others: draft-stewart-sctpstrrst-05 has no Add Incoming Streams.
 	takes, lacks requestKinds
@@ -244,10 +246,8 @@ func (a *asker) inDoubt(r *request) bool {
 }
 
 func (a *asker) onPeerAlive() {
-	if r := a.current; a.inDoubt(r) {
-		if r.ignored++; r.ignored >= maxIgnored && r.met {
-			a.finish(nil, nil)
-		} else if r.ignored >= maxIgnored {
+	if r := a.current; a.inDoubt(r) && r.ignoredSend != r.sends {
+		if r.ignored, r.ignoredSend = r.ignored+1, r.sends; r.ignored >= maxIgnored {
 			a.givenUp = cmp.Or(a.givenUp, r)
 			a.lacks.add(r.kind)
 			a.finish(nil, errRequestIgnored)
@@ -271,6 +271,8 @@ func (a *asker) onResponse(answer *reconfigParam) {
 	case answer.result == resultInProgress: // H2
 		r.deferred, r.uncounted, a.retryAt = true, true, c.now.add(p.rto())
 		a.onAcked()
+	case answer.result == resultBadSequence && a.implied != nil && r.sends < maxImpliedRepeats:
+		a.repeatImplied()
 	case answer.result == resultBadSequence && a.givenUp != nil:
 		// The peer did not count the request that it ignored, and still expects its number.
 		r.seq, a.next, a.givenUp, a.due = a.givenUp.seq, a.givenUp.seq+1, nil, true
@@ -286,7 +288,7 @@ func (a *asker) finish(answer *reconfigParam, err error) {
 	r := a.current
 	a.current, a.due, a.retryAt, a.settleAt = nil, false, 0, 0
 	if answer != nil {
-		a.givenUp = nil
+		a.givenUp, a.implied = nil, nil
 	}
 	a.conclude(r, answer, err)
 }

@@ -95,7 +95,7 @@ func (a *answerer) performTSNReset(answer *reconfigParam) {
 func (c *core) renumberAll(local, remote tsn) {
 	c.sender.renumber(local)
 	c.receiver.renumber(remote)
-	c.answerer.lastReset = nil
+	c.answerer.lastReset, c.asker.justReset = nil, nil
 	c.streams.each(func(st *Stream) { // G5
 		st.out.renumber(c.streams.firstMID())
 		c.streams.renumberInbound(st)
