@@ -233,6 +233,11 @@ func TestAnIncomingResetThatCrossesOurOwn(t *testing.T) { // §5.2.3
 		s.sendReconfig(performed(ourTSN))
 		s.expectReconfig(ourReset(ourTSN+1, peerTSN, ourTSN, 3, 2))
 	})
+	t.Run("of all, while ours of all has yet to leave", func(t *testing.T) {
+		s := start(t, 2)
+		s.reset(Outgoing)
+		require.Equal(t, resultPerformed, answer(s))
+	})
 	t.Run("used again since", func(t *testing.T) {
 		s := start(t, 1)
 		s.sendReconfig(performed(ourTSN))

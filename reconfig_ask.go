@@ -267,6 +267,9 @@ func (a *asker) onResponse(answer *reconfigParam) {
 	}
 	a.takes.add(r.kind)
 	p := c.paths.current
+	if r.sends == 1 { // no sample, since the peer may have waited for data; but the RTO was long enough
+		c.paths.orCurrent(r.sentOn).rtt.backoffs = 0
+	}
 	switch {
 	case answer.result == resultInProgress: // H2
 		r.deferred, r.uncounted, a.retryAt = true, true, c.now.add(p.rto())

@@ -466,3 +466,15 @@ func TestACloseThatOvertakesTheAnswerToAnSSNTSNResetStillWaitsForItsData(t *test
 	require.Equal(t, []string{"last"}, s.read(st))
 	require.True(t, atEOF(st))
 }
+
+func TestARequestAnsweredAtTheFirstTryEndsTheBackoff(t *testing.T) {
+	s := established(t)
+	rto := s.snapshot().RTO
+	s.close(s.open(1))
+	s.advance(5 * time.Second)
+	s.sendReconfig(performed(ourTSN))
+	require.Greater(t, s.snapshot().RTO, rto)
+	s.close(s.open(2))
+	s.sendReconfig(performed(ourTSN + 1))
+	require.Equal(t, rto, s.snapshot().RTO)
+}

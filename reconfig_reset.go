@@ -260,10 +260,10 @@ func (a *asker) holds(st *Stream) bool {
 func (a *asker) resetForPeer(ids []streamID) bool {
 	c := a.core
 	if len(ids) == 0 {
-		underWay := a.resetAll != nil
+		sent := a.resetAll != nil && a.current == a.resetAll
 		a.resetAllOutgoing()
 		a.repeat()
-		return !underWay
+		return !sent
 	}
 	if !slices.ContainsFunc(ids, a.needsReset) {
 		a.repeat() // the peer may ask only because it has not seen it
