@@ -62,12 +62,10 @@ func ourFlow(tb testing.TB, conns pair[net.Conn]) flow {
 
 func pionFlow(tb testing.TB, conns pair[net.Conn]) flow {
 	tb.Helper()
-	config := func(conn net.Conn) pion.Config {
-		return pion.Config{NetConn: conn, LoggerFactory: &logging.DefaultLoggerFactory{}}
-	}
+	quiet := pion.WithLoggerFactory(&logging.DefaultLoggerFactory{})
 	ends := both(tb,
-		func() (*pion.Association, error) { return pion.Client(config(conns[0])) },
-		func() (*pion.Association, error) { return pion.Server(config(conns[1])) })
+		func() (*pion.Association, error) { return pion.ClientWithOptions(pion.WithNetConn(conns[0]), quiet) },
+		func() (*pion.Association, error) { return pion.ServerWithOptions(pion.WithNetConn(conns[1]), quiet) })
 	var streams pair[*pion.Stream]
 	for i, end := range ends {
 		tb.Cleanup(func() { _ = end.Close() })

@@ -42,6 +42,7 @@ func both[T any](tb testing.TB, client, server func() (T, error)) (ends pair[T])
 }
 
 func closeAtEnd(tb testing.TB, conns pair[net.Conn]) pair[net.Conn] {
+	tb.Helper()
 	tb.Cleanup(func() {
 		_ = conns[0].Close()
 		_ = conns[1].Close()
