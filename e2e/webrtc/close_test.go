@@ -108,13 +108,17 @@ func TestBrowserCloseConnection(t *testing.T) {
 }
 
 func TestBrowserReuse(t *testing.T) {
-	plan{}.fromEachSide(t, func(s *scene) { s.churn(1000) })
+	plan{together: true}.fromEachSide(t, func(s *scene) { s.churn(1000) })
 }
 
 func TestBrowserReuseUnderLoss(t *testing.T) {
 	plan{together: true}.fromEachSide(t, func(s *scene) {
 		s.impair(netsim.Profile{Delay: time.Millisecond, Loss: 0.05, Reorder: 0.1, ReorderDelay: 10 * time.Millisecond})
-		s.churn(200)
+		if s.setup.flavor == rig.FirefoxUsrsctp {
+			s.churn(50) // it takes a second or more to repair each loss
+		} else {
+			s.churn(200)
+		}
 		for _, link := range []*netsim.Link{s.forward, s.back} {
 			require.Positive(s, link.Stats().Lost)
 			require.Positive(s, link.Stats().Reordered)

@@ -88,7 +88,7 @@ func TestBrowserUnorderedAndPartlyReliable(t *testing.T) {
 			require.NotContains(s, order, -1, "%s: a message is damaged", options.Label)
 			require.Len(s, sorted, len(order), "%s: a message came twice", options.Label)
 			if !options.Unordered {
-				require.Equal(s, sorted, order, options.Label)
+				require.IsIncreasing(s, order, options.Label)
 			}
 			switch {
 			case options.MaxRetransmits != nil:

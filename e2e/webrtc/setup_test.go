@@ -2,9 +2,10 @@ package webrtc
 
 import (
 	"context"
-	"fmt"
+	"errors"
 	"hash/crc32"
 	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -16,10 +17,11 @@ import (
 	"github.com/sctp/sctp"
 	"github.com/sctp/sctp/e2e/webrtc/internal/rig"
 	"github.com/sctp/sctp/internal/netsim"
+	"github.com/sctp/sctp/trace"
 )
 
 // patience bounds a scenario. It is reached only by one that hangs.
-var patience = func() time.Duration { d, _ := time.ParseDuration(os.Getenv("PATIENCE")); if d == 0 { d = 3*time.Minute }; return d }()
+const patience = 4 * time.Minute
 
 // tracesVariable names a directory for packet traces and screenshots.
 const tracesVariable = "SCTP_TRACES"
@@ -36,7 +38,7 @@ var (
 	none         = rig.Extensions{}
 	interleaving = rig.Extensions{Interleaving: true}
 	everything   = rig.Extensions{Interleaving: true, ZeroChecksum: true, SNAP: true}
-	withSNAP = rig.Extensions{Interleaving: true, SNAP: true}
+	withSNAP     = rig.Extensions{Interleaving: true, SNAP: true}
 )
 
 // Each browser meets each stack, with and without I-DATA, in both DTLS roles. Where we offer more
@@ -78,7 +80,7 @@ func pageOf(t *testing.T, flavor rig.Flavor) *rig.Page {
 	pages.Lock()
 	defer pages.Unlock()
 	if pages.byFlavor[flavor] == nil {
-		ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
+		ctx, cancel := context.WithTimeout(t.Context(), patience)
 		defer cancel()
 		page, err := rig.NewPage(ctx, flavor)
 		require.NoError(t, err)
@@ -150,10 +152,8 @@ func connect(t *testing.T, s setup) *scene {
 	seed := uint64(crc32.ChecksumIEEE([]byte(t.Name())))
 	config := s.config
 	config.Out, config.In = netsim.NewLink(seed, netsim.Profile{}), netsim.NewLink(seed+1, netsim.Profile{})
-	if dir := os.Getenv("SCTP_TRACES"); dir != "" {
-		f, _ := os.Create(dir + "/" + strings.ReplaceAll(t.Name(), "/", "_") + ".txt")
-		t0 := time.Now()
-		config.Tap = func(d sctp.Direction, p []byte) { fmt.Fprintf(f, "%.4f %s %x\n", time.Since(t0).Seconds(), map[bool]string{true: "out", false: "in"}[d==sctp.Outgoing], p) }
+	if dir := os.Getenv(tracesVariable); dir != "" && config.Stack == rig.Direct {
+		config.Tap = traceTo(t, filepath.Join(dir, strings.ReplaceAll(t.Name(), "/", "_")+".pcapng"))
 	}
 	connection, err := rig.Connect(ctx, page, config)
 	require.NoError(t, err)
@@ -166,10 +166,19 @@ func connect(t *testing.T, s setup) *scene {
 		}
 		connection.Close(ctx)
 	})
-	require.Equal(t, s.agreed, connection.Extensions())	
+	require.Equal(t, s.agreed, connection.Extensions())
 
 	return &scene{
 		T: t, ctx: ctx, setup: s, connection: connection,
 		near: connection.Go, far: connection.Browser, forward: config.Out, back: config.In,
 	}
+}
+
+func traceTo(t *testing.T, path string) func(sctp.Direction, []byte) {
+	t.Helper()
+	file, err := os.Create(path)
+	require.NoError(t, err)
+	writer := trace.NewWriter(file)
+	t.Cleanup(func() { require.NoError(t, errors.Join(writer.Flush(), file.Close())) })
+	return writer.Tap
 }

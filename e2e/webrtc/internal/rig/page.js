@@ -54,9 +54,9 @@ class Channel extends Watched {
     raw.onopen = raw.onbufferedamountlow = () => this.changed();
     raw.onmessage = ({ data }) => {
       if (this.closed) return; // so that a message after the close event counts as lost
-      if (raw.protocol === "receipt" && !this.receipted && raw.readyState === "open") {
+      if (raw.protocol === "receipt" && !this.receipted) {
         this.receipted = true;
-        raw.send("receipt");
+        this.opened().then(() => raw.readyState === "open" && raw.send("receipt"));
       }
       if (this.counting) this.bytes += data.byteLength;
       else this.received.push(digest(data));
@@ -68,6 +68,7 @@ class Channel extends Watched {
     };
   }
 
+  // In Chromium even a channel that the peer opened can go back to "connecting" for a moment.
   async opened() {
     await this.until(() => this.raw.readyState !== "connecting");
     return this;
@@ -155,13 +156,14 @@ const commands = {
 
   async send(channel, { messages = [] }) {
     for (const message of messages) {
+      await channel.opened();
       await channel.until(() => channel.raw.bufferedAmount <= highWater || channel.closed);
       channel.raw.send(payload(message));
     }
   },
 
-  sendAndClose(channel, { messages = [] }) {
-    channel.sendAndClose(messages);
+  async sendAndClose(channel, { messages = [] }) {
+    (await channel.opened()).sendAndClose(messages);
   },
 
   async receive(channel, { count }) {
@@ -177,7 +179,7 @@ const commands = {
 
   // For the report of a failed test.
   state(connection) {
-    const unfinished = connection.channels.filter(channel => !channel.closed).slice(0, 20).map(
+    const unfinished = connection.channels.filter(channel => !channel.closed).slice(-10).map(
       ({ raw }) => `${raw.id} "${raw.label}" ${raw.readyState} with ${raw.bufferedAmount} bytes buffered`);
     return [`ICE ${connection.raw.iceConnectionState}`, ...unfinished].join("; ");
   },
