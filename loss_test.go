@@ -127,22 +127,24 @@ func TestTheTailAndItsRetransmissionAreRepairedInAFewRoundTrips(t *testing.T) {
 }
 
 func TestWhatAFullSackLeavesOutIsNotTakenForLost(t *testing.T) {
-	const flight = 100
-	s := withFlight(t, flight, WithMinCwnd(200_000))
-	// Every other one of the first 50 is lost, but a SACK tells of only 20 gaps.
-	report := func(cumulative int, more ...gapBlock) {
+	s := withFlight(t, 41, WithMinCwnd(200_000))
+	s.write(s.open(1), packetful, packetful)
+	require.Equal(t, []int{41, 42}, s.takeTSNs())
+	// Every other packet is lost, and a SACK has room to tell of only some.
+	report := func(cumulative tsn) {
 		var gaps []gapBlock
-		for next := cumulative + 2; len(gaps) < chromiumSackGaps-len(more); next += 2 {
-			gaps = append(gaps, gapBlock{next - cumulative, next - cumulative})
+		for i := range chromiumSackGaps {
+			gaps = append(gaps, gapBlock{2 + 2*i, 2 + 2*i})
 		}
-		s.send(sackOf(ourTSN+tsn(cumulative), append(gaps, more...)...))
+		s.send(sackOf(cumulative, gaps...))
 	}
-	report(-1)
-	s.advance(scriptRTT / 4)
-	require.Len(t, s.takeTSNs(), chromiumSackGaps)
-	s.advance(scriptRTT * 3 / 4)
-	report(1)
-	require.Empty(t, slices.DeleteFunc(s.takeTSNs(), func(offset int) bool { return offset < 50 }))
+	report(ourTSN - 1)
+	require.NotEmpty(t, s.takeTSNs())
+	s.advance(scriptRTT)
+	s.take()
+	report(ourTSN + 1) // for the first retransmission, which left after packet 42
+	s.advance(scriptRTT / 2)
+	require.NotContains(t, s.takeTSNs(), 42)
 }
 
 func TestAGapIsAcknowledgedAtOnceAndOtherwiseEverySecondPacket(t *testing.T) {

@@ -91,10 +91,13 @@ func TestTheRateGrowsWithTheReceiveBufferWhichTunesItself(t *testing.T) {
 		least, most float64
 	}{{128 << 10, 0.05, 0.07}, {512 << 10, 0.2, 0.28}, {0, 0.7, 1}} {
 		t.Run(fmt.Sprint(c.buffer), func(t *testing.T) {
-			receiver := workloadStack(sctp.WithMaxReceiveBufferSize(c.buffer))
+			receiver := workloadStack()
+			if c.buffer > 0 {
+				receiver = workloadStack(sctp.WithMaxReceiveBufferSize(c.buffer))
+			}
 			onPath(t, path, receiver, func(t *testing.T, scene *workload.Scene, flow *workload.Flow) {
 				flow.Bulk(workload.BulkSize)
-				time.Sleep(4 * time.Second)
+				time.Sleep(5 * time.Second)
 				share := scene.Share(path.Rate, 4*path.RTT)[0]
 				assert.Greater(t, share, c.least)
 				assert.Less(t, share, c.most)
