@@ -22,6 +22,9 @@ import (
 
 var errUnknownSection = errors.New("no such section")
 
+// rootPackage is the library itself. Every other package of a section is under e2e/.
+const rootPackage = "."
+
 // section is one block of the document, and the benchmarks behind it.
 type section struct {
 	name      string
@@ -84,8 +87,13 @@ func choose(names []string) ([]section, error) {
 	return chosen, nil
 }
 
+// arguments is the command line, for the repository's root.
 func (s section) arguments() []string {
-	return []string{"-run", "^$", "-bench", s.bench, "-benchtime", s.benchtime, "-count", fmt.Sprint(s.count), s.pkg}
+	runner := []string{"e2e/run"}
+	if s.pkg == rootPackage {
+		runner = []string{"go", "test"}
+	}
+	return append(runner, "-run", "^$", "-bench", s.bench, "-benchtime", s.benchtime, "-count", fmt.Sprint(s.count), s.pkg)
 }
 
 func (s section) command() string {
@@ -95,13 +103,15 @@ func (s section) command() string {
 			words[i] = "'" + word + "'"
 		}
 	}
-	return "e2e/run " + strings.Join(words, " ")
+	return strings.Join(words, " ")
 }
 
 func (s section) remake(ctx context.Context, root string) error {
 	fmt.Fprintln(os.Stderr, s.command())
 	var output bytes.Buffer
-	run := exec.CommandContext(ctx, filepath.Join(root, "e2e", "run"), s.arguments()...) //nolint:gosec // The repository's own script.
+	words := s.arguments()
+	run := exec.CommandContext(ctx, words[0], words[1:]...) //nolint:gosec // The sections are fixed.
+	run.Dir = root
 	run.Stdout, run.Stderr = io.MultiWriter(&output, os.Stderr), os.Stderr
 	if err := run.Run(); err != nil {
 		return err

@@ -1,5 +1,7 @@
 package main
 
+import "fmt"
+
 // named is a sub-benchmark and what the document calls it.
 type named struct{ name, label string }
 
@@ -8,6 +10,7 @@ func memorySections() []section {
 		{"memory", "./speed", "Throughput|BareConn", "1s", 3, renderThroughput},
 		{"variants", "./speed", "Variant", "500ms", 1, renderVariants},
 		{"idle", "./speed", "Idle", "1x", 1, renderIdle},
+		{"scale", rootPackage, "Scale", "500000x", 3, renderScale},
 	}
 }
 
@@ -66,4 +69,21 @@ func renderIdle(r *results, p *page) {
 	p.row("Heap and stack", bold(number(ours)+" KB")+" ("+percent(100*ours/pion)+")", number(pion)+" KB",
 		required("60 % of pion", ours <= 0.6*pion))
 	p.row("Goroutines", bold(number(goroutines)), number(r.get("goroutines/assoc", "Idle", "pion")), required("1", goroutines < 1.05))
+}
+
+func renderScale(r *results, p *page) {
+	p.header("Ten times the", "From", "ns a message", "To", "ns a message", "Ratio", "Required")
+	for _, d := range []struct {
+		named
+		size string
+	}{
+		{named{"streams", "Streams"}, "6000"},
+		{named{"associations", "Associations"}, "1000"},
+		{named{"in-flight", "Chunks in flight"}, "1000"},
+		{named{"gaps", "Gaps"}, "20"},
+	} {
+		small, large := r.get("ns/op", "Scale", d.name, d.size), r.get("ns/op", "Scale", d.name, d.size+"0")
+		p.row(d.label, d.size, number(small), d.size+"0", number(large), bold(fmt.Sprintf("%.2f×", large/small)),
+			required("at most 1.5×", large <= 1.5*small))
+	}
 }

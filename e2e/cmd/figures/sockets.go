@@ -3,6 +3,7 @@ package main
 func socketSections() []section {
 	return []section{
 		{"sockets", "./sockets", "Sockets|RoundTrip", "1s", 1, renderSockets},
+		{"chromium", "./webrtc", "ToChromium", "1x", 1, renderChromium},
 	}
 }
 
@@ -26,4 +27,12 @@ func renderSockets(r *results, p *page) {
 	p.row("Ours on a stock socket, against that DTLS alone", bold(percent(100*share)), required("85 %", share >= 0.85))
 	p.row("Ours on package udp, against pion on a stock socket", bold(times(gain)), required("2.5×", gain >= 2.5))
 	p.chart("sockets", c.title, c.bars())
+}
+
+func renderChromium(r *results, p *page) {
+	p.header("To Chromium", "Ours, MB/s", "pion, MB/s", "Ratio")
+	for _, link := range []named{{"clean", "Loopback"}, {"lossy", "1 % loss and 50 ms added"}} {
+		ours, pion := r.get("MB/s", "ToChromium", "link="+link.name, "stack=ours"), r.get("MB/s", "ToChromium", "link="+link.name, "stack=pion")
+		p.row(link.label, bold(number(ours)), number(pion), bold(times(ours/pion)))
+	}
 }
