@@ -177,5 +177,5 @@ func (e *Endpoint) claimID(id uint16) (claim, error) {
 // streamCount is how many ids have a stream in both directions. AddStreams can raise it.
 func (e *Endpoint) streamCount() int {
 	stats := e.assoc.Stats()
-	return int(min(stats.OutgoingStreams, stats.IncomingStreams))
+	return min(stats.OutgoingStreams, stats.IncomingStreams)
 }

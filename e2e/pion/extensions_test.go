@@ -70,9 +70,7 @@ func TestZeroChecksum(t *testing.T) {
 			metadata, _ := p.ours.Metadata()
 			unchecked := p.toPion.sent(zeroChecksum)
 			assert.Equal(t, metadata.ZeroChecksumSendingEnabled, len(unchecked) > 0)
-			if ours == theirs || !theirs {
-				assert.Equal(t, theirs, len(unchecked) > 0)
-			}
+			assert.Equal(t, theirs, len(unchecked) > 0)
 			assert.False(t, slices.ContainsFunc(unchecked, holding(chunkInit, chunkCookieEcho)))
 			assert.Equal(t, ours, metadata.ZeroChecksumReceivingEnabled)
 			assert.Equal(t, ours, len(p.fromPion.sent(zeroChecksum)) > 0)

@@ -42,7 +42,7 @@ func readAll(r io.Reader) ([]string, error) {
 			buf = make([]byte, maxMessage)
 			continue
 		}
-		if err == io.EOF { //nolint:errorlint // an association closed here also matches io.EOF
+		if err == io.EOF {
 			return messages, nil
 		}
 		if err != nil {

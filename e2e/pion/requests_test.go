@@ -23,12 +23,11 @@ func TestRareRequestsFailAndClosesGoOn(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := setup{link: clean, ours: ourOptions(sctp.WithStreamCounts(16, 16))}
-			s.inBothRoles(t, func(t *testing.T, p pair) {
+			test := func(t *testing.T, p pair) {
 				ours, theirs := openBoth(t, p.ours, p.theirs, 1)
 
 				start := time.Now()
-				err := request(t.Context(), p.ours)
-				require.True(t, errors.Is(err, errors.ErrUnsupported) || errors.Is(err, sctp.ErrRequestFailed), err)
+				require.ErrorIs(t, request(t.Context(), p.ours), errors.ErrUnsupported)
 				assert.Less(t, time.Since(start), time.Minute)
 
 				send(t, ours, "ping")
@@ -38,7 +37,11 @@ func TestRareRequestsFailAndClosesGoOn(t *testing.T) {
 				finish(t, ours, theirs)
 				expectReusable(t, sides{p.ours, p.theirs, p.toPion, p.fromPion}, 1)
 				expectReusable(t, sides{p.theirs, p.ours, p.fromPion, p.toPion}, 2)
-			})
+			}
+			s.inBothRoles(t, test)
+
+			s.hide = []byte{chunkForwardTSN} // its handshake then looks like that of an unknown stack
+			t.Run("unrecognised", func(t *testing.T) { s.inBothRoles(t, test) })
 		})
 	}
 }
@@ -46,12 +49,8 @@ func TestRareRequestsFailAndClosesGoOn(t *testing.T) {
 // pion answers "performed" to a request with no ids, and resets nothing.
 func TestResetOfAllStreamsIsNoFalseSuccess(t *testing.T) {
 	setup{link: clean}.inBothRoles(t, func(t *testing.T, p pair) {
-		ours, theirs := openBoth(t, p.ours, p.theirs, 1)
-		if err := p.ours.ResetStreams(t.Context(), sctp.Outgoing); err != nil {
-			require.ErrorIs(t, err, errors.ErrUnsupported)
-			finish(t, ours, theirs)
-			return
-		}
+		_, theirs := openBoth(t, p.ours, p.theirs, 1)
+		require.NoError(t, p.ours.ResetStreams(t.Context(), sctp.Outgoing))
 		expectEnd(t, theirs)
 	})
 }
