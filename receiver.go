@@ -52,7 +52,8 @@ func (r *receiver) onData(raw chunk) {
 func (r *receiver) inReach(t tsn) bool {
 	ahead := t - r.received.Cumulative()
 	// Until our SSN/TSN reset is answered, a TSN beyond a gap may already be of the new numbering.
-	return ahead == 1 || (ahead <= queue.MaxAhead && !r.core.asker.awaitsNewTSNs())
+	// This library puts the answer ahead of such data.
+	return ahead == 1 || (ahead <= queue.MaxAhead && (!r.core.asker.awaitsNewTSNs() || r.core.agreed.peer == peerSelf))
 }
 
 func (r *receiver) accept(data *dataChunk) {

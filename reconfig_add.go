@@ -123,6 +123,10 @@ func (a *asker) breakPromise(r *request) {
 		a.core.emitStreamChange(err)
 		r.outcome.resolve(err)
 	} else if r.awaitsResets() && !a.askForTheRest(r) {
+		if now := a.core.now; now < r.trustedUntil {
+			a.promised = append(a.promised, promise{r, now.add(promiseGrace)})
+			return
+		}
 		a.finishIncomingReset(r, nil, err)
 	}
 }

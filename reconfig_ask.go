@@ -20,7 +20,9 @@ type request struct {
 	reconfigParam
 	resets  []*Stream // the streams that a reset covers
 	outcome *outcome
-	sentOn  *path
+	// trustedUntil is how long to wait for the peer's own reset, once it has said "Performed".
+	trustedUntil instant
+	sentOn       *path
 
 	sends, ignored int
 	// deferred says that the peer answered "In progress", and uncounted that this was the latest news.

@@ -67,9 +67,9 @@ func (a *asker) stillNeeded(r *request) bool {
 
 // finishIncomingReset leaves the streams waiting for the peer's own request, if that will come.
 func (a *asker) finishIncomingReset(r *request, answer *reconfigParam, err error) {
-	performed, patience := err == nil && answer.result == resultPerformed, promiseGrace
-	if performed && len(r.streams) == 1 { // with more, askForTheRest has its turn first
-		patience = silenceLimit
+	performed := err == nil && answer.result == resultPerformed
+	if performed {
+		r.trustedUntil = a.core.now.add(silenceLimit)
 	}
 	doubtful := false
 	for _, st := range r.resets {
@@ -82,7 +82,7 @@ func (a *asker) finishIncomingReset(r *request, answer *reconfigParam, err error
 	}
 	a.promised = slices.DeleteFunc(a.promised, func(p promise) bool { return p.kind == paramIncomingReset && !p.awaitsResets() })
 	if doubtful {
-		a.promised = append(a.promised, promise{r, a.core.now.add(patience)})
+		a.promised = append(a.promised, promise{r, a.core.now.add(promiseGrace)})
 	}
 	if err != nil {
 		a.core.emit(StreamResetEvent{Incoming, exportedIDs(r.streams), err})
