@@ -18,8 +18,6 @@ type forwarder struct {
 	sentAt  instant
 	// active says that an abandoned message may have chunks beyond scanned.
 	active, due bool
-	// possible says that the user has written a message that can be abandoned.
-	possible bool
 }
 
 type skippedChunk struct {
@@ -33,7 +31,7 @@ type skippedChunk struct {
 const maxSkipScan = 2048
 
 func (f *forwarder) reset(acked tsn) {
-	*f = forwarder{point: acked, scanned: acked, possible: f.possible}
+	*f = forwarder{point: acked, scanned: acked}
 }
 
 func (s *sender) expired(m *message) bool {

@@ -36,7 +36,7 @@ func TestForwardTSNToDcSCTPNamesNoMessageBeyondOneThatArrived(t *testing.T) {
 	})
 }
 
-func TestResetToUsrsctpWaitsBehindDataThatMayBeAbandoned(t *testing.T) {
+func TestResetToUsrsctpWaitsUntilItsDataIsAcknowledged(t *testing.T) {
 	s, st := sendOnce(t, "KAME-BSD 1.1", 1)
 	s.close(st)
 	s.expectNothing()
@@ -45,6 +45,15 @@ func TestResetToUsrsctpWaitsBehindDataThatMayBeAbandoned(t *testing.T) {
 	s.expectNothing()
 	s.ackAll()
 	s.expect(chunkReconfig)
+}
+
+func TestUsrsctpIsAcknowledgedPromptly(t *testing.T) {
+	s, _ := sendOnce(t, "KAME-BSD 1.1", 0)
+	s.send(s.data(peerTSN, 1, 0, "first"))
+	s.expectSack()
+	s.send(s.data(peerTSN+1, 1, 1, "alone"))
+	require.Equal(t, thinAckDelay, s.awaitPacket())
+	require.EqualValues(t, peerTSN+1, s.expectSack().cumulative)
 }
 
 func TestForwardTSNIsTheProbeForOrderedMessagesThatHadTheirLastTry(t *testing.T) {

@@ -142,6 +142,9 @@ func (r *receiver) afterPacket() {
 		r.dataFrom = c.paths.heardFrom
 	}
 	r.acks.onPacket(c.now, r.received.HasGaps())
+	if c.agreed.peer == peerUsrsctp { // whose close waits for a SACK, without asking for one
+		r.acks.dueAt = r.acks.dueAt.or(c.now.add(thinAckDelay))
+	}
 	c.trimLater()
 }
 

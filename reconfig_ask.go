@@ -102,11 +102,10 @@ func (a *asker) wantsToSend() bool {
 }
 
 // mustNotBeDeferred reports whether a reset has to wait until its data is acknowledged. usrsctp
-// never completes a deferred reset if FORWARD-TSN fills the gap.
+// never completes a deferred reset if FORWARD-TSN or a fragment of a large message fills the gap.
 func (a *asker) mustNotBeDeferred(r *request) bool {
 	c := a.core
-	return c.agreed.peer == peerUsrsctp && c.sender.forward.possible && r.kind == paramOutgoingReset &&
-		c.sender.acked.Before(r.lastTSN)
+	return c.agreed.peer == peerUsrsctp && r.kind == paramOutgoingReset && c.sender.acked.Before(r.lastTSN)
 }
 
 func (a *asker) nextWaitingCanGo() bool {

@@ -154,9 +154,6 @@ func (s *sender) enqueue(st *Stream, m *message) {
 	s.bufferCost += queue.Cost(size)
 	s.unsentCost += queue.Cost(size)
 	st.out.queue.Push(m)
-	if m.Meta.maxSends != unlimitedSends || m.Meta.expires != 0 {
-		s.forward.possible = true
-	}
 	if !st.out.flow.Scheduled() {
 		s.reconsider(st)
 	}

@@ -25,11 +25,21 @@ func TestBrowserMessages(t *testing.T) {
 			{Label: "pre-negotiated again", Negotiated: true, ID: ptr(100)},
 		} {
 			p := s.open(options)
-			s.transfer(p.near, p.far, messages...)
-			s.transfer(p.far, p.near, messages...)
+			for burst := range slices.Chunk(messages, burstSize(s.setup, len(messages))) {
+				s.transfer(p.near, p.far, burst...)
+				s.transfer(p.far, p.near, burst...)
+			}
 			s.finish(p)
 		}
 	})
+}
+
+// Firefox's usrsctp can deliver a small message ahead of a large one that it has all of.
+func burstSize(s setup, all int) int {
+	if s.flavor == rig.FirefoxUsrsctp {
+		return 1
+	}
+	return all
 }
 
 func TestBrowser50MB(t *testing.T) {
