@@ -22,6 +22,7 @@ type request struct {
 	outcome *outcome
 	// trustedUntil is how long to wait for the peer's own reset, once it has said "Performed".
 	trustedUntil instant
+	followsUp    bool // an earlier Incoming Reset
 	sentOn       *path
 
 	sends, ignored int

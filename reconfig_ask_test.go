@@ -399,8 +399,12 @@ func TestAPeerThatAcceptsARequestAndNeverActsGivesAnError(t *testing.T) {
 			s := plainRFC6525(t)
 			s.heard(peerTSN, 1)
 			done := everyRequest[name](s.node)
-			s.sendReconfig(response(ourTSN, result))
-			s.idle(3 * time.Minute)
+			for range 180 {
+				sent := s.idle(time.Second)
+				for _, request := range append(reconfigsIn(sent, paramIncomingReset), reconfigsIn(sent, paramAddIncoming)...) {
+					s.sendReconfig(response(request.seq, result))
+				}
+			}
 			s.requireResult(done, ErrRequestFailed)
 			require.NoError(t, s.err)
 		}

@@ -91,13 +91,15 @@ func (a *asker) finishIncomingReset(r *request, answer *reconfigParam, err error
 
 // askForTheRest follows up a request that was performed only in part. The peer leaves out a stream
 // that it has just reset, in case the two requests crossed, and one answer cannot say so.
+// "Nothing to do" gets one more try too, since the peer may have used the stream only afterwards.
 func (a *asker) askForTheRest(r *request) bool {
 	rest := slices.DeleteFunc(slices.Clone(r.resets), func(st *Stream) bool { return st.in.awaited == nil })
-	if len(rest) == cmp.Or(len(r.streams), len(r.resets)) {
+	if len(rest) == cmp.Or(len(r.streams), len(r.resets)) && (r.followsUp || r.trustedUntil != 0) {
 		return false
 	}
 	for part := range slices.Chunk(rest, a.listLimit()) {
 		next := a.enqueue(reconfigParam{kind: paramIncomingReset})
+		next.followsUp = true
 		for _, st := range part {
 			next.streams, next.resets = append(next.streams, st.id), append(next.resets, st)
 		}
