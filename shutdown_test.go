@@ -166,3 +166,9 @@ func TestThePeersAbortEndsEveryStateWithItsCauseKnownOrNot(t *testing.T) {
 		s.expectNothing()
 	}
 }
+
+func TestAnAbortWithMalformedCausesStillEndsTheAssociation(t *testing.T) {
+	s := established(t)
+	s.send(newChunk(chunkAbort, 0, []byte{0, 12, 0xff, 0xff}))
+	require.Equal(t, &AbortError{Remote: true}, s.err)
+}
