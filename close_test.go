@@ -407,3 +407,64 @@ func TestMemoryAndLogsStayFlatOver100000Rounds(t *testing.T) {
 	require.Zero(t, lines)
 	d.requireAllStreamsGone()
 }
+
+func TestAChangeToDataChannelModeAnswersEarlierResets(t *testing.T) {
+	s := established(t)
+	s.heard(peerTSN, 1)
+	s.heard(peerTSN+1, 2)
+	s.exchange(outgoingReset(peerTSN, peerTSN+1, 2), resultPerformed)
+	s.streams.setResetMode(ResetModeDataChannel)
+	s.expectReconfig(ourReset(ourTSN, peerTSN, ourTSN-1, 2))
+}
+
+func TestAResetOfAllStreamsTakesOverClosesThatStillWaitForTheirData(t *testing.T) {
+	withEachFormat(t, func(t *testing.T, format ClientOption) {
+		for seed := range uint64(10) {
+			d := joined(t, format, asChannels)
+			d.fate = lossy(seed, 0.1)
+			texts := map[streamID][]string{1: numbered(1), 2: numbered(30), 3: numbered(5)}
+			for id := range streamID(3) {
+				d.a.write(d.a.open(id+1), texts[id+1]...)
+			}
+			closes := d.a.close(d.a.open(1), d.a.open(2))
+			require.NoError(t, d.await(append(d.a.reset(Outgoing), closes...)), "seed %d", seed)
+			d.run(time.Minute)
+			d.requireAllStreamsGone()
+			for range texts {
+				st := d.b.accepted()
+				require.Equal(t, texts[st.id], d.b.read(st), "seed %d", seed)
+			}
+		}
+	})
+}
+
+func TestClosingALaterGenerationAsksAgainForTheRefusedClose(t *testing.T) {
+	s := established(t)
+	s.close(s.used(1))
+	s.expect(chunkReconfig)
+	s.exchange(outgoingReset(peerTSN, peerTSN-1, 1), resultPerformed)
+	later := s.open(1)
+	waiting := s.close(later)
+	s.sendReconfig(response(ourTSN, resultDenied))
+	s.requireResult(waiting, ErrRequestDenied)
+
+	waiting = s.close(later)
+	for seq := requestSeq(ourTSN + 1); seq <= ourTSN+2; seq++ {
+		s.requireWaiting(waiting)
+		s.expectReconfig(ourReset(seq, peerTSN, ourTSN, 1))
+		s.sendReconfig(performed(seq))
+	}
+	s.requireResult(waiting, nil)
+}
+
+func TestTwoEndsInDataChannelModeDoNotAnswerEachOtherForEver(t *testing.T) {
+	d := joined(t, asChannels)
+	d.b.open(1) // which only one end knows when all streams are reset
+	d.b.reset(Outgoing)
+	d.a.reset(Incoming, 1)
+	d.a.close(d.a.open(2))
+	d.run(10 * time.Second)
+	fromA, fromB := d.record()
+	d.run(time.Minute)
+	require.Empty(t, chunksOf(append(*fromA, *fromB...), chunkReconfig))
+}

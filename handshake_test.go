@@ -487,3 +487,37 @@ func TestOverAConnAddressesAndAsconfMeanNothing(t *testing.T) { // RFC 8261 §6.
 	s.sendReconfig(performed(ourTSN))
 	s.requireResult(done, nil)
 }
+
+func TestARestartFailsWaitingRequestsAndDoesNotCancelOurShutdown(t *testing.T) {
+	s := established(t)
+	s.write(s.open(1), "outstanding")
+	promised := s.addStreams(0, 1)
+	s.sendReconfig(performed(ourTSN))
+	open, queued := s.addStreams(1, 0), s.resetAssociation()
+	s.beginShutdown()
+	s.take()
+
+	s.peer.tag = 99
+	s.send(s.answersInit())
+	s.expect(chunkCookieAck)
+	s.expectShutdown(peerTSN - 1)
+	for _, c := range []call{promised, open, queued} {
+		s.requireResult(c, ErrAssociationRestarted)
+	}
+}
+
+func TestABundledInitAckIsDiscarded(t *testing.T) { // §6.10
+	s := newScript(t)
+	s.sendsInit()
+	s.send(s.peer.append(nil, chunkInitAck), cookieAck)
+	s.send(cookieAck, s.peer.append(nil, chunkInitAck))
+	s.expectNothing()
+	require.Equal(t, stateCookieWait, s.state)
+}
+
+func TestTheAdaptationIndicationTravelsInEitherRole(t *testing.T) { // RFC 5061 §4.2.6
+	d := &duo{a: newNode(t, 1, WithAdaptationIndication(0)), b: newNode(t, 2, WithAdaptationIndication(7)), now: startOfTime}
+	d.a.handshake.connect()
+	d.run(time.Second)
+	require.Equal(t, []Event{AdaptationEvent{7}, AdaptationEvent{0}}, append(d.a.events, d.b.events...))
+}

@@ -324,3 +324,30 @@ func TestUnknownParametersInAReconfigChunkFollowTheirTopBits(t *testing.T) {
 var unknownParamTypes = map[paramType]struct{ goOn, report bool }{
 	0x0f00: {false, false}, 0x4f00: {false, true}, 0x8f00: {true, false}, 0xcf00: {true, true},
 }
+
+func TestRuleE2AResetOfAllStreamsHoldsStreamsNotYetSeen(t *testing.T) {
+	withEachFormat(t, func(t *testing.T, format ClientOption) {
+		s := established(t, format)
+		s.exchange(outgoingReset(peerTSN, peerTSN), resultInProgress)
+		s.send(s.data(peerTSN+1, 2, 0, "after"))
+		require.Nil(t, s.accepted())
+		s.send(s.data(peerTSN, 1, 0, "before"))
+		before, after := s.accepted(), s.accepted()
+		require.Equal(t, []string{"before", "after"}, append(s.read(before), s.read(after)...))
+		require.Equal(t, []bool{true, false}, []bool{atEOF(before), atEOF(after)})
+	})
+}
+
+func TestAnswersThatFillAPacketLeaveOurRequestForTheNext(t *testing.T) {
+	for count := range requestSeq(40) {
+		s := established(t, WithMTU(minMTU), asChannels)
+		var chunks [][]byte
+		for i := range count + 1 {
+			chunks = append(chunks, appendReconfig(nil, outgoingReset(peerTSN+i, peerTSN-1, streamID(i))))
+		}
+		s.send(chunks...)
+		sent := s.take()
+		require.Len(t, reconfigsIn(sent, paramResponse), len(chunks))
+		require.Len(t, reconfigsIn(sent[len(sent)-1:], paramOutgoingReset), 1)
+	}
+}

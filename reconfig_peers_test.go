@@ -260,3 +260,38 @@ func TestPionHasOurAnswerBeforeOurOwnResetEachTime(t *testing.T) {
 		s.expectReconfig(performed(peerTSN), ourReset(ourTSN, peerTSN, ourTSN-1, 1))
 	}
 }
+
+func TestSeveralOfPionsResetsWaitEachForItsOwnData(t *testing.T) {
+	s := likePion(t)
+	for _, i := range []int{2, 0, 3, 1, 2} {
+		s.exchange(outgoingReset(peerTSN+requestSeq(i), peerTSN+tsn(i), streamID(i)), resultInProgress)
+	}
+	for i := range 4 {
+		s.send(s.data(peerTSN+tsn(i), streamID(i), 0, "last"))
+		s.expectReconfig(performed(peerTSN + requestSeq(i)))
+		s.expectNothing()
+		require.True(t, s.accepted().in.reset)
+	}
+}
+
+func TestPionsDataOnAReusedIDStandsForItsLostAnswer(t *testing.T) {
+	s := likePion(t)
+	old := s.heard(peerTSN, 1)
+	s.exchange(outgoingReset(peerTSN, peerTSN, 1), resultPerformed)
+	done := s.close(old)
+	s.expect(chunkReconfig)
+	s.send(s.data(peerTSN+1, 1, 0, "reused"))
+	s.requireResult(done, nil)
+	s.expectNoRetry()
+}
+
+func TestASkipForDcSCTPIsSplitAtMessagesThatArrived(t *testing.T) {
+	s := withCookie(t, "dcSCTP00")
+	s.write(s.unreliable(1, 0), "lost", "arrives", "lost", "arrives", "arrives", "arrives")
+	s.take()
+	s.advance(scriptRTT)
+	s.send(sackOf(ourTSN-1, gapBlock{2, 2}, gapBlock{4, 6}))
+	for _, number := range []mid{0, 2} {
+		require.Equal(t, forwardChunk{ourTSN + tsn(number), []skippedMessage{{stream: 1, mid: number}}, true}, s.expectForward())
+	}
+}

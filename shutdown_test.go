@@ -172,3 +172,12 @@ func TestAnAbortWithMalformedCausesStillEndsTheAssociation(t *testing.T) {
 	s.send(newChunk(chunkAbort, 0, []byte{0, 12, 0xff, 0xff}))
 	require.Equal(t, &AbortError{Remote: true}, s.err)
 }
+
+func TestAConnThatClosesIsNoFailureOnceWeHaveSentShutdownAck(t *testing.T) {
+	early, late := established(t), established(t)
+	late.send(shutdownChunk(ourTSN - 1))
+	for _, s := range []*script{early, late} {
+		s.shutdown.onTransportError(io.EOF)
+	}
+	require.Equal(t, []bool{false, true}, []bool{early.endedGracefully(), late.endedGracefully()})
+}
