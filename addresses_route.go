@@ -67,13 +67,23 @@ func (a *addressState) sourcesFor(p *path) (sources []netip.AddrPort) {
 func (a *addressState) controlRoute(packet *controlPacket) route {
 	kind, p := chunk(packet.chunks).kind(), a.core.paths.find(packet.to.remote.Addr())
 	switch {
+	case kind == chunkAsconfAck && a.isAdding(packet.to.local.Addr()) && a.usableRoute(packet.to).local.Port() == 0:
+		// Both ends are swapping their only address. The peer has sent to our new one, so it knows it.
+		return packet.to
 	case packet.bare, kind == chunkAsconfAck:
+	case p != nil && packet.anySource && a.isAdding(packet.to.local.Addr()) && a.sourcesFor(p) == nil:
+		return packet.to // no probe can confirm the path until this ASCONF has been answered
 	case p == nil, p.state == PathUnconfirmed && kind != chunkHeartbeat && kind != chunkHeartbeatAck:
 		return route{}
 	case packet.anySource:
 		return packet.to
 	}
 	return a.usableRoute(packet.to)
+}
+
+func (a *addressState) isAdding(addr netip.Addr) bool {
+	l := a.local(addr)
+	return l != nil && l.state == localAdding
 }
 
 // mayProbe lets one probe an RTO go to unconfirmed addresses, whatever their number, so that a peer

@@ -45,7 +45,7 @@ func (c *core) identifyPeer(init *initChunk) peerStack {
 	pionCounts := counts == [2]uint16{maxStreams, maxStreams} || (init.cookie != nil &&
 		(counts == [2]uint16{ours.outStreams, ours.inStreams} || counts == [2]uint16{ours.inStreams, ours.outStreams}))
 	switch {
-	case bytes.HasPrefix(init.cookie, []byte(cookieMagic)):
+	case bytes.HasPrefix(init.cookie, []byte(cookieMagic)), init.cookie == nil && isOwnOverUDP(init):
 		return peerSelf
 	case bytes.HasPrefix(init.cookie, []byte("dcSCTP")):
 		return peerDcSCTP
@@ -60,6 +60,12 @@ func (c *core) identifyPeer(init *initChunk) peerStack {
 		return identifyBrowser(init)
 	}
 	return peerUnknown
+}
+
+// isOwnOverUDP knows this library's INIT by the order of its lists.
+func isOwnOverUDP(init *initChunk) bool {
+	return bytes.HasSuffix(init.extensions, []byte{byte(chunkAuth), byte(chunkAsconf), byte(chunkAsconfAck)}) &&
+		bytes.Equal(init.hmacs, offeredHMACs)
 }
 
 // identifyBrowser knows browsers by their INIT, for SNAP and for a collision in which their cookie

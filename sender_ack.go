@@ -220,7 +220,11 @@ func (s *sender) probeTail(t tsn, c *sentChunk) {
 // onRetransmissionTimeout follows RFC 9260 §6.3.3.
 func (s *sender) onRetransmissionTimeout(p *path) {
 	c := s.core
-	if p.retransmitAt = 0; s.chunks.Len() == 0 || (p.inFlight == 0 && p != c.paths.current) {
+	if p.retransmitAt = 0; s.chunks.Len() == 0 {
+		return
+	}
+	if p.inFlight == 0 && p != c.paths.current {
+		s.repeatForward() // which starts the timer of the path that has taken over
 		return
 	}
 	// A peer that answers but has no room is neither gone nor congested (§6.1 A).
