@@ -4,6 +4,7 @@ func socketSections() []section {
 	return []section{
 		{"sockets", "./sockets", "Sockets|RoundTrip", "1s", 1, renderSockets},
 		{"chromium", "./webrtc", "ToChromium", "1x", 1, renderChromium},
+		{"usrsctp", "./usrsctp", "Usrsctp", "2x", 1, renderUsrsctp},
 	}
 }
 
@@ -34,5 +35,13 @@ func renderChromium(r *results, p *page) {
 	for _, link := range []named{{"clean", "Loopback"}, {"lossy", "1 % loss and 50 ms added"}} {
 		ours, pion := r.get("MB/s", "ToChromium", "link="+link.name, "stack=ours"), r.get("MB/s", "ToChromium", "link="+link.name, "stack=pion")
 		p.row(link.label, bold(number(ours)), number(pion), bold(times(ours/pion)))
+	}
+}
+
+func renderUsrsctp(r *results, p *page) {
+	p.header("Messages", "Ours, MB/s", "usrsctp, MB/s", "Ratio", "Required")
+	for _, size := range []named{{"1024", "1 KiB"}, {"16384", "16 KiB"}, {"65536", "64 KiB"}} {
+		ours, theirs := r.get("MB/s", "Usrsctp", "size="+size.name, "stack=ours"), r.get("MB/s", "Usrsctp", "size="+size.name, "stack=usrsctp")
+		p.row(size.label, bold(number(ours)), number(theirs), bold(times(ours/theirs)), required("5×", ours >= 5*theirs))
 	}
 }
