@@ -1,6 +1,7 @@
 package webrtc
 
 import (
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"strconv"
@@ -148,4 +149,35 @@ func (s *scene) churn(rounds int) {
 	require.NoError(s, <-finished)
 	assert.Len(s, slices.Compact(ids), 1, "the id was not reused at once")
 	s.checkAlive()
+}
+
+// The browser must have our answer to its reset before it sees the id in use again.
+func TestBrowserReuseBehindALostAnswer(t *testing.T) {
+	plan{together: true, directOnly: true}.run(t, func(s *scene) {
+		p := s.openGreeted(rig.Options{Label: "old"})
+		s.connection.Lose(isReconfigResponseWithoutData)
+		require.NoError(s, p.near.SendAndClose(s.ctx))
+		s.drain(p.near)
+		for s.connection.Lose(isReconfigResponseWithoutData) == 0 {
+			require.NoError(s, s.ctx.Err())
+			time.Sleep(time.Millisecond)
+		}
+
+		reused := s.openGreeted(rig.Options{Label: "new", ID: p.near.Options().ID})
+		require.Empty(s, s.drain(p.far))
+		s.connection.Lose(nil)
+		s.finish(reused)
+	})
+}
+
+func isReconfigResponseWithoutData(packet []byte) bool {
+	const data, iData, reconfig, response = 0, 64, 130, 16
+	found := false
+	for chunks := packet[12:]; len(chunks) > 0; chunks = chunks[(binary.BigEndian.Uint16(chunks[2:])+3)&^3:] {
+		if chunks[0] == data || chunks[0] == iData {
+			return false
+		}
+		found = found || (chunks[0] == reconfig && chunks[5] == response)
+	}
+	return found
 }

@@ -18,6 +18,7 @@ type directStack struct {
 	config    Config
 	transport *transport
 	snap      bool
+	loss      chosenLoss
 
 	connecting  sync.WaitGroup
 	err         error // these three are set when connecting is over
@@ -62,7 +63,7 @@ func (s *directStack) connect(ctx context.Context, options []sctp.ClientOption) 
 	if err != nil {
 		return err
 	}
-	if s.association, err = sctp.ClientContext(ctx, append(options, sctp.WithNetConn(conn))...); err != nil {
+	if s.association, err = sctp.ClientContext(ctx, append(options, sctp.WithNetConn(lossyConn{conn, &s.loss}))...); err != nil {
 		return errors.Join(err, conn.Close())
 	}
 	role := datachannel.Client
