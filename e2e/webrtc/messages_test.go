@@ -1,6 +1,7 @@
 package webrtc
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -119,14 +120,19 @@ func TestBrowserUnorderedAndPartlyReliable(t *testing.T) {
 }
 
 // awaitAcknowledgment waits for a message behind the DCEP ACK, before which a channel is ordered
-// and reliable. It sends several, as this channel may give them up.
+// and reliable. It repeats the message, which this kind of channel may give up.
 func (s *scene) awaitAcknowledgment(p pair) {
 	s.Helper()
-	for range 5 {
+	for arrived := false; !arrived; {
 		require.NoError(s, p.far.Send(s.ctx, rig.Text("acknowledged")))
+		ctx, cancel := context.WithTimeout(s.ctx, time.Second)
+		_, err := p.near.Receive(ctx, 1)
+		cancel()
+		if arrived = err == nil; !arrived {
+			require.ErrorIs(s, err, context.DeadlineExceeded)
+			require.NoError(s, s.ctx.Err())
+		}
 	}
-	_, err := p.near.Receive(s.ctx, 1)
-	require.NoError(s, err)
 }
 
 func dropFirstFullPacket() netsim.Filter {

@@ -57,11 +57,12 @@ func (s *scene) transfer(from, to rig.Channel, messages ...rig.Message) {
 }
 
 // openGreeted also passes a message each way, so that both ends have finished opening the channel.
+// The opener speaks first: Chromium may drop what its page sends on a channel that has just arrived.
 func (s *scene) openGreeted(options rig.Options) pair {
 	s.Helper()
 	p := s.open(options)
-	s.transfer(p.far, p.near, rig.Text("hello"))
-	s.transfer(p.near, p.far, rig.Text("hello to you"))
+	s.transfer(p.near, p.far, rig.Text("hello"))
+	s.transfer(p.far, p.near, rig.Text("hello to you"))
 	return p
 }
 
