@@ -125,9 +125,10 @@ func (e *end) resetStreams(d dice) {
 			ids = append(ids, pick(d, w.ids...))
 		}
 	}
+	// Our own policy may deny the reset that we asked for, if the peer lists other streams with it.
 	e.request(d, fmt.Sprintf("ResetStreams(%v, %v)", direction, ids), func(ctx context.Context) error {
 		return e.ResetStreams(ctx, direction, ids...)
-	}, when(w.fewStreams, sctp.ErrInvalidStream), when(w.fewStreams, sctp.ErrRequestDenied))
+	}, when(w.fewStreams, sctp.ErrInvalidStream), when(w.fewStreams, sctp.ErrRequestDenied), when(w.denials, sctp.ErrRequestFailed))
 }
 
 func (e *end) resetAssociation(d dice) {
