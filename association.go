@@ -92,8 +92,8 @@ func (a *Association) settle() {
 // OpenStream returns the stream with this id, and sets the identifier that its Write sends. Nothing
 // is sent until then; the peer learns of the stream from its first message.
 //
-// If the id is in use, it returns the same stream again. Once we have closed that stream and the
-// peer's reset has arrived, it returns a fresh one.
+// If the id is open, it returns the same stream again. Once we have closed that stream, it fails with
+// [ErrStreamClosed] until the peer's reset has arrived, and then returns a fresh one.
 func (a *Association) OpenStream(streamIdentifier uint16, defaultPayloadType PayloadProtocolIdentifier) (*Stream, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()

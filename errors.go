@@ -20,7 +20,8 @@ var (
 	ErrPeerUnreachable = errors.New("sctp: peer unreachable")
 	// ErrUserInitiatedAbort matches an [AbortError] that either end's [Association.Abort] caused.
 	ErrUserInitiatedAbort = errors.New("sctp: user-initiated abort")
-	// ErrStreamClosed reports a write after [Stream.Close], or a read after [Stream.CloseRead].
+	// ErrStreamClosed reports a write after [Stream.Close], a read after [Stream.CloseRead], or an
+	// id that is opened again while only we have closed it.
 	ErrStreamClosed = errors.New("sctp: stream closed")
 	// ErrInvalidStream reports a stream id, or a number of streams, beyond what the ends agreed.
 	ErrInvalidStream = errors.New("sctp: stream out of range")

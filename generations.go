@@ -95,6 +95,9 @@ func (t *streamTable) open(id streamID) (*Stream, error) {
 	if st == nil || (st.in.reset && st.out.closed()) {
 		st = t.newGeneration(id)
 	}
+	if st.claimed && st.out.closed() {
+		return nil, fmt.Errorf("%w: id %d is free only once the peer has closed it too", ErrStreamClosed, id)
+	}
 	if !st.claimed {
 		if st.claimed = true; st.offered {
 			t.forgetClaimed()

@@ -59,11 +59,10 @@ func (e *end) adopt(handle *sctp.Stream) *stream {
 func (e *end) open(id uint16) *stream {
 	count := e.Stats().OutgoingStreams
 	handle, err := e.OpenStream(id, sctp.PayloadTypeWebRTCBinary)
-	if e.expect("OpenStream", err, when(int(id) >= count, sctp.ErrInvalidStream)); err != nil {
+	if e.expect("OpenStream", err, when(int(id) >= count, sctp.ErrInvalidStream), when(int(id) < count, sctp.ErrStreamClosed)); err != nil {
 		return nil
 	}
-	s := e.adopt(handle)
-	return s
+	return e.adopt(handle)
 }
 
 func (e *end) acceptAll(d dice) {
