@@ -57,16 +57,16 @@ func tally(t *testing.T, events []byte) (passed int, unpassed string) {
 	return passed, strings.Join(slices.Sorted(maps.Values(printed)), "")
 }
 
-func goCommand(t testing.TB, arguments ...string) string {
-	t.Helper()
-	return output(t, exec.CommandContext(t.Context(), "go", arguments...))
+func goCommand(tb testing.TB, arguments ...string) string {
+	tb.Helper()
+	return output(tb, exec.CommandContext(tb.Context(), "go", arguments...))
 }
 
-func output(t testing.TB, command *exec.Cmd) string {
-	t.Helper()
+func output(tb testing.TB, command *exec.Cmd) string {
+	tb.Helper()
 	var complaints bytes.Buffer
 	command.Stderr = &complaints
 	text, err := command.Output()
-	require.NoError(t, err, "%s: %s", command, &complaints)
+	require.NoError(tb, err, "%s: %s", command, &complaints)
 	return strings.TrimSpace(string(text))
 }
