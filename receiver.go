@@ -45,6 +45,7 @@ func (r *receiver) onData(raw chunk) {
 		c.drop(&c.stats.Drops.NoRoom, "data beyond the receive window")
 		r.acks.due = true
 	default:
+		c.answerer.tsnGuard = nil // the peer has the new TSNs
 		r.accept(&data)
 	}
 }
@@ -199,6 +200,15 @@ func (r *receiver) take(st *Stream) {
 }
 
 func (r *receiver) appendSack(d draft) {
+	// Until it has our answer to its SSN/TSN reset, the peer would find this SACK beyond all that it
+	// has sent, and usrsctp aborts for that.
+	if answerer := &r.core.answerer; answerer.tsnGuard != nil {
+		if r.acks.due && answerer.queue.Len() == 1 {
+			r.core.appendAnswers(d)
+		} else {
+			d.bytes = appendReconfig(d.bytes, *answerer.tsnGuard)
+		}
+	}
 	start := len(d.bytes)
 	d.bytes = appendSack(d.bytes, d.room(), &r.received, uint32(r.free()), r.acks.duplicates)
 	r.acks.blocks = (len(d.bytes) - start - sackHeaderSize) / sackEntrySize

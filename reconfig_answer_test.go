@@ -284,6 +284,7 @@ func TestRuleG4TheSSNTSNResetDeliversWholeMessagesAndDropsPartialOnes(t *testing
 		s.send(s.data(peerTSN+1, 1, 1, "stranded"), s.fragment(dataChunk{tsn: peerTSN + 2, stream: 1, mid: 2, flags: flagBegins}, "part"))
 		s.take()
 		s.sendReconfig(tsnReset(peerTSN))
+		s.expect(chunkReconfig) // ahead of a SACK with the new TSNs, for which usrsctp would abort
 		require.Empty(t, s.expectSack().gaps)
 		require.Equal(t, []string{"stranded"}, s.read(st))
 		require.Equal(t, s.snapshot().ReceiveBuffer, s.snapshot().ReceiveWindow)
