@@ -171,8 +171,8 @@ func TestRulesE6F2G7TheAnswerFollowsTheWholeChunk(t *testing.T) {
 	s.sendReconfig(performed(ourTSN + 2))
 
 	s.sendReconfig(tsnReset(peerTSN + 3))
-	require.EqualValues(t, uint32(peerTSN-1+1<<31), s.expectSack().cumulative)
 	s.expectReconfig(performedWithTSNs(peerTSN+3, ourTSN, peerTSN+1<<31))
+	require.EqualValues(t, uint32(peerTSN-1+1<<31), s.expectSack().cumulative)
 }
 
 func TestAResetOfAStreamThatDoesNotExistIsDenied(t *testing.T) {
