@@ -63,6 +63,7 @@ func FuzzOverUDP(f *testing.F) {
 // the association must send sound packets and a bounded number of them, keep its counts in range,
 // end once the peer has fallen silent, and leave no call or goroutine waiting.
 func fuzzLive(f *testing.F, udp bool, states ...state) {
+	f.Helper()
 	for i, script := range seedScripts() {
 		for at := range states {
 			f.Add(uint8(at), uint8(i%5<<stackShift|i%2*int(withDataChannelMode))|uint8(script.variant), script.bytes)

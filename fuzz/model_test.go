@@ -216,8 +216,8 @@ func (w *world) atRest() error {
 func (w *world) windowsKnown() error {
 	const smallMessageCost = 128
 	for _, e := range w.ends {
-		if known, real := e.Stats().PeerWindow, e.peer.Stats().ReceiveBuffer; e.probed && (known > real || known < real-smallMessageCost) {
-			return fmt.Errorf("%s takes the peer's window of %d for %d", e.name, real, known)
+		if known, actual := e.Stats().PeerWindow, e.peer.Stats().ReceiveBuffer; e.probed && (known > actual || known < actual-smallMessageCost) {
+			return fmt.Errorf("%s takes the peer's window of %d for %d", e.name, actual, known)
 		}
 	}
 	return nil
