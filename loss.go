@@ -34,6 +34,8 @@ type lossDetector struct {
 	path   *path
 	log    queue.Ring[transmission]
 	oldest sendSerial
+	// withdrawn is what has been abandoned of the transmission that is still being built.
+	withdrawn int32
 
 	// What the SACK in hand has acknowledged.
 	ackedBytes int
@@ -77,18 +79,23 @@ func (l *lossDetector) sent(t transmission) {
 		p.retransmitAt = now.add(p.rto()) // RFC 9260 §6.3.2 R1
 	}
 	t.stamp = p.congestion.Sent(now.duration(), int(t.bytes), p.inFlight)
-	l.log.Push(t)
-	p.inFlight += int(t.bytes)
 	p.lastSent = now
 	if p.rtt.min >= pacingQuantum { // a shorter round trip paces better than a timer can
 		p.pacer.sent(now, int(t.bytes), p.congestion.PacingRate())
 	}
+	t.bytes, l.withdrawn = t.bytes-l.withdrawn, 0
+	l.log.Push(t)
+	p.inFlight += int(t.bytes)
 	l.armProbe()
 }
 
 // forget takes a chunk out of flight without judging it.
 func (l *lossDetector) forget(c *sentChunk) {
 	size := c.wireSize()
+	if c.serial == l.nextSerial() {
+		l.withdrawn += int32(size)
+		return
+	}
 	l.at(c.serial).bytes -= int32(size)
 	l.path.inFlight -= size
 }
