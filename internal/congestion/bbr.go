@@ -117,9 +117,7 @@ func (b *bbr) Acked(ack *Ack) {
 	if !sample.appLimited || sample.rate > b.bandwidth.get() {
 		b.bandwidth.add(sample.rate)
 	}
-	if !b.queueing() {
-		b.background.add(ack.Bytes, 0, backgroundPackets*b.config.MaxChunk)
-	}
+	b.learnBackground(ack.Bytes, false)
 	b.round.tally.add(ack, sample)
 	if b.round.started = ack.Newest.delivered >= b.round.endsAt; b.round.started {
 		b.finishRound(ack, sample)

@@ -10,9 +10,8 @@ const (
 	yieldBeta = 0.75
 	headroom  = 0.15
 
-	backgroundPackets = 2000
-	staleLossRounds   = 4
-	collapseFactor    = 3
+	staleLossRounds = 4
+	collapseFactor  = 3
 
 	// How much loss is taken for congestion depends on whether a queue came with it.
 	queuedLossLimit = 0.02 // the draft's LossThresh
@@ -69,27 +68,28 @@ func (b *bbr) burstTime() time.Duration {
 	return time.Duration(float64(2*b.config.MaxChunk) / max(b.bandwidth.get(), 1) * float64(time.Second))
 }
 
-// background is the loss that the path has when there is no queue.
-type background struct{ lost, sent float64 }
-
-func (g *background) add(bytes, lost, memory int) {
-	g.lost += float64(lost)
-	if g.sent += float64(bytes); g.sent > float64(memory) {
-		g.lost, g.sent = g.lost/2, g.sent/2
-	}
-}
-
-func (g *background) share() float64 { return min(g.lost/max(g.sent, 1), randomLossLimit) }
-
 // excessive reports whether losing so much of a flight means congestion.
 func (b *bbr) excessive(lost, flight int, queued bool) bool {
-	random, allowed := randomLossLimit*float64(flight), 0.0
 	if queued {
-		random, allowed = b.background.share()*float64(flight), queuedLossLimit*float64(flight)
+		return float64(lost) > b.byChance(b.background.share(), flight)+queuedLossLimit*float64(flight)
 	}
 
-	// In a small flight a high share may be chance: allow two standard deviations.
-	return float64(lost) > allowed+random+2*math.Sqrt(random*float64(b.config.MaxChunk))
+	return float64(lost) > b.byChance(randomLossLimit, flight)
+}
+
+// byChance is how much of a flight a random loss rate may take, at three standard deviations.
+func (b *bbr) byChance(share float64, flight int) float64 {
+	mean := share * float64(flight)
+
+	return mean + 3*math.Sqrt(mean*float64(b.config.MaxChunk))
+}
+
+// overflowed reports whether the round lost more to a long queue than chance explains. A host that
+// stalls looks like a long queue too.
+func (b *bbr) overflowed() bool {
+	round := &b.round.tally
+
+	return round.standing && float64(round.lost) > b.byChance(b.background.share(), round.lost+round.acked)
 }
 
 func (b *bbr) Lost(now time.Duration, sent Stamp, bytes, _ int) {
@@ -101,9 +101,7 @@ func (b *bbr) Lost(now time.Duration, sent Stamp, bytes, _ int) {
 		return // It tells of a rate that the flow has long since left.
 	}
 	queued := b.queueing()
-	if !queued {
-		b.background.add(bytes, bytes, backgroundPackets*b.config.MaxChunk)
-	}
+	b.learnBackground(bytes, true)
 	round := &b.round.tally
 	round.lost += bytes
 	round.queued = round.queued || queued
@@ -143,7 +141,7 @@ func (b *bbr) adaptToRound(ack *Ack) {
 	case b.collapsed():
 		b.bandwidth, b.cycle = twoPeriodMax{current: round.rate}, cycle{}
 		b.enterProbeRTT()
-	case round.standing && b.round.count > b.yieldedIn+1:
+	case b.overflowed() && b.round.count > b.yieldedIn+1:
 		b.yield(ack.Now)
 	case b.phase.probing():
 	case excessive: // §5.5.10.3

@@ -55,6 +55,7 @@ type cycle struct {
 
 type rttProbe struct {
 	drained, roundDone bool
+	deep               bool // half the pipe was not little enough
 	until              time.Duration
 }
 
@@ -178,7 +179,13 @@ func (b *bbr) enterProbeRTT() {
 	b.cycle.settling, b.cycle.feedback, b.cycle.cautious = false, false, false
 }
 
-func (b *bbr) probeRTTWindow() int { return max(b.volume(b.rate(), b.delay.min)/2, b.minPipe()) }
+func (b *bbr) probeRTTWindow() int {
+	if b.probeRTT.deep {
+		return b.minPipe()
+	}
+
+	return max(b.volume(b.rate(), b.delay.min)/2, b.minPipe())
+}
 
 // continueProbeRTT follows §5.3.4.3.
 func (b *bbr) continueProbeRTT(ack *Ack) {
@@ -200,6 +207,12 @@ func (b *bbr) continueProbeRTT(ack *Ack) {
 
 func (b *bbr) leaveProbeRTTIfDue(now time.Duration) {
 	if !b.probeRTT.drained || now < b.probeRTT.until {
+		return
+	}
+	if !b.probeRTT.deep && b.delay.probe > 2*max(b.delay.min, hostDelay) && b.probeRTTWindow() > b.minPipe() {
+		// If the rate has just fallen, the queue is still ours, and adopting it would only deepen it.
+		b.probeRTT = rttProbe{deep: true}
+
 		return
 	}
 	if b.delay.probe > longerRoute*max(b.delay.min, hostDelay) {

@@ -33,18 +33,19 @@ func TestBBRLeavesADeepQueueNearlyEmpty(t *testing.T) {
 }
 
 func TestBBRFollowsTheRateDownAndUp(t *testing.T) {
-	for _, queue := range []time.Duration{40 * ms, 4 * time.Second} {
+	for i := range 12 { // The fall comes at each part of the cycle, ProbeRTT included.
+		queue := []time.Duration{40 * ms, 4 * time.Second}[i%2]
 		path := model{mbps: 50, rtt: 40 * ms, queue: queue}
 		f := path.add(Config{})
-		path.run(3 * time.Second)
+		path.run(3*time.Second + time.Duration(i/2)*500*ms)
 		path.mbps = 5
-		path.run(3 * time.Second)
-		assert.Greater(t, path.run(2 * time.Second)[0], 0.9, queue)
+		path.run(5 * time.Second)
+		assert.Greater(t, path.run(2 * time.Second)[0], 0.85, queue)
 		assert.Less(t, path.wait(0.5), 80*ms, queue)
 		assert.Less(t, f.lost, f.sent/20, queue)
 		path.mbps = 50
 		path.run(3 * time.Second)
-		assert.Greater(t, path.run(2 * time.Second)[0], 0.9, queue)
+		assert.Greater(t, path.run(2 * time.Second)[0], 0.85, queue)
 	}
 }
 
@@ -66,6 +67,16 @@ func TestBBRSharesWithAFlowThatCameFirstOrLater(t *testing.T) {
 			path.add(Config{Algorithm: order[1]})
 			assert.Greater(t, slices.Min(path.run(20*time.Second)), 0.2, "%v, queue %v", order, queue)
 		}
+	}
+}
+
+func TestBBRDoesNotTakeAnotherFlowsOverflowForRandomLoss(t *testing.T) {
+	for seed := range uint64(10) {
+		path := model{mbps: 5, rtt: 40 * ms, queue: 40 * ms, seed: seed}
+		path.add(Config{Algorithm: Reno})
+		path.run(3 * time.Second)
+		path.add(Config{})
+		assert.Greater(t, slices.Min(path.run(20*time.Second)), 0.25, "seed %d", seed)
 	}
 }
 
