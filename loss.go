@@ -81,7 +81,7 @@ func (l *lossDetector) sent(t transmission) {
 	t.stamp = p.congestion.Sent(now.duration(), int(t.bytes), p.inFlight)
 	p.lastSent = now
 	if p.rtt.min >= pacingQuantum { // a shorter round trip paces better than a timer can
-		p.pacer.sent(now, int(t.bytes), p.congestion.PacingRate())
+		p.pacer.sent(now, int(t.bytes), p.congestion.PacingRate(), p.rtt.min)
 	}
 	t.bytes, l.withdrawn = t.bytes-l.withdrawn, 0
 	l.log.Push(t)

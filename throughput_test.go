@@ -230,3 +230,18 @@ func TestTheWeakerOfTwoFlowsKeepsAFifth(t *testing.T) {
 		}
 	}
 }
+
+func TestAHostThatStallsOnALossyPathIsNotTakenForCongestion(t *testing.T) {
+	path := bottleneck(10, 50)
+	path.Loss = 0.03
+	onPath(t, path, workloadStack(), func(t *testing.T, scene *workload.Scene, flow *workload.Flow) {
+		flow.Bulk(workload.BulkSize)
+		const period, stall = 300 * time.Millisecond, 100 * time.Millisecond
+		start := time.Now()
+		scene.Back.SetFilter(func([]byte) bool {
+			scene.Back.Update(func(p *netsim.Profile) { p.Delay = path.RTT/2 + max(stall-time.Since(start)%period, 0) })
+			return true
+		})
+		assert.Greater(t, scene.Share(path.Rate, 10*time.Second)[0], 0.65)
+	})
+}
