@@ -246,3 +246,26 @@ func TestAPeerWithoutPartialReliabilityIsNeverAskedToSkip(t *testing.T) { // RFC
 	s.send(s.forward(peerTSN))
 	s.expectCause(chunkError, causeUnrecognizedChunk)
 }
+
+func TestALateSkipOfMessagesFromBeforeAResetSparesTheNextGeneration(t *testing.T) {
+	withEachFormat(t, func(t *testing.T, format ClientOption) {
+		s := established(t, format)
+		s.send(s.forward(peerTSN+4, skippedMessage{stream: 1, mid: 4}))
+		s.exchange(outgoingReset(peerTSN, peerTSN+4, 1), resultPerformed)
+		// The peer has missed our SACK, and names the old message again beside a new one.
+		s.send(s.forward(peerTSN+5, skippedMessage{stream: 1, mid: 4}, skippedMessage{stream: 2}))
+		s.send(s.data(peerTSN+6, 1, 0, "new"))
+		require.Equal(t, []string{"new"}, s.read(s.open(1)))
+	})
+}
+
+func TestASkipDoesNotNameAMessageFromBeforeAConfirmedReset(t *testing.T) {
+	withEachFormat(t, func(t *testing.T, format ClientOption) {
+		s := plainRFC6525(t, format)
+		s.write(s.unreliable(1, 0), "its SACK is lost")
+		s.reset(Outgoing, 1)
+		s.sendReconfig(performed(ourTSN))
+		forward, _ := s.awaitForward()
+		require.Equal(t, forwardChunk{cumulative: ourTSN, interleaved: s.agreed.interleaved}, forward)
+	})
+}

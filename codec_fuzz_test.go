@@ -11,6 +11,7 @@ import (
 
 // addRecordedChunks seeds a target with each recording's first packet of each kind, less its header.
 func addRecordedChunks(f *testing.F, add func(chunks []byte)) {
+	f.Helper()
 	for _, packets := range recordings(f) {
 		seen := map[chunkType]bool{}
 		for _, p := range packets {

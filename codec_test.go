@@ -15,10 +15,10 @@ import (
 )
 
 // unhex ignores spaces, so that a chunk can be written field by field.
-func unhex(t testing.TB, text string) []byte {
-	t.Helper()
+func unhex(tb testing.TB, text string) []byte {
+	tb.Helper()
 	b, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
-	require.NoError(t, err)
+	require.NoError(tb, err)
 	return b
 }
 
@@ -28,19 +28,19 @@ type recordedPacket struct {
 }
 
 // recordings returns the packets in testdata/peers, by the name of their file.
-func recordings(t testing.TB) map[string][]recordedPacket {
-	t.Helper()
+func recordings(tb testing.TB) map[string][]recordedPacket {
+	tb.Helper()
 	files, err := filepath.Glob("testdata/peers/*.txt")
-	require.NoError(t, err)
-	require.NotEmpty(t, files)
+	require.NoError(tb, err)
+	require.NotEmpty(tb, files)
 	all := map[string][]recordedPacket{}
 	for _, file := range files {
 		text, err := os.ReadFile(file)
-		require.NoError(t, err)
+		require.NoError(tb, err)
 		name := strings.TrimSuffix(filepath.Base(file), ".txt")
 		for line := range strings.Lines(string(text)) {
 			if fields := strings.Fields(line); len(fields) == 2 && !strings.HasPrefix(line, "#") {
-				all[name] = append(all[name], recordedPacket{unhex(t, fields[1]), fields[0] == "in"})
+				all[name] = append(all[name], recordedPacket{unhex(tb, fields[1]), fields[0] == "in"})
 			}
 		}
 	}
@@ -88,15 +88,15 @@ func recode(c chunk) []byte {
 
 // requireSameInit compares what two INIT chunks mean. The order of parameters means nothing, and
 // those that we do not know are not written again.
-func requireSameInit(t testing.TB, want, got chunk) {
-	t.Helper()
+func requireSameInit(tb testing.TB, want, got chunk) {
+	tb.Helper()
 	var a, b initChunk
-	require.True(t, a.parse(want) && b.parse(got))
+	require.True(tb, a.parse(want) && b.parse(got))
 	a.unknown, a.hostName = nil, nil
 	if !a.primary.IsValid() || !b.primary.IsValid() {
 		a.primary, b.primary = netip.Addr{}, netip.Addr{}
 	}
-	require.Equal(t, a, b)
+	require.Equal(tb, a, b)
 }
 
 // encodeSack writes a SACK as the receiver would, from a set of TSNs.

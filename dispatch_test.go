@@ -177,7 +177,7 @@ func TestEveryWrongLengthIsDroppedOrAnswered(t *testing.T) {
 func TestAPacketWithAPartialChunkChangesNothing(t *testing.T) {
 	s := established(t)
 	whole := s.packet(s.header.tag, s.data(peerTSN, 1, 0, "text"), heartbeatChunk("ping"))
-	for size := range len(whole) {
+	for size := range whole {
 		cut := bytes.Clone(whole[:size])
 		if size == len(whole)-len(heartbeatChunk("ping")) {
 			continue // a whole packet of the first chunk

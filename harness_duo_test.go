@@ -37,15 +37,15 @@ var (
 )
 
 // newDuo returns two nodes before their handshake.
-func newDuo(t testing.TB, options ...ClientOption) *duo {
-	t.Helper()
-	return &duo{a: newNode(t, 1, options...), b: newNode(t, 2, options...), now: startOfTime}
+func newDuo(tb testing.TB, options ...ClientOption) *duo {
+	tb.Helper()
+	return &duo{a: newNode(tb, 1, options...), b: newNode(tb, 2, options...), now: startOfTime}
 }
 
 // joined returns two nodes that have both started as clients, as in WebRTC.
-func joined(t testing.TB, options ...ClientOption) *duo {
-	t.Helper()
-	return newDuo(t, options...).connect()
+func joined(tb testing.TB, options ...ClientOption) *duo {
+	tb.Helper()
+	return newDuo(tb, options...).connect()
 }
 
 func (d *duo) connect() *duo {

@@ -13,9 +13,9 @@ var (
 )
 
 // plainRFC6525 returns a node for which a reset means only what RFC 6525 says, and that allows all.
-func plainRFC6525(t testing.TB, options ...ClientOption) *script {
-	t.Helper()
-	return established(t, append([]ClientOption{renumbering, allowAll}, options...)...)
+func plainRFC6525(tb testing.TB, options ...ClientOption) *script {
+	tb.Helper()
+	return established(tb, append([]ClientOption{renumbering, allowAll}, options...)...)
 }
 
 // outgoingReset is a request of the scripted peer that answers nothing of the node's.

@@ -27,10 +27,10 @@ type script struct {
 }
 
 // newScript returns a node before its handshake, and a peer that offers all that WebRTC uses.
-func newScript(t testing.TB, options ...ClientOption) *script {
-	t.Helper()
+func newScript(tb testing.TB, options ...ClientOption) *script {
+	tb.Helper()
 	return &script{
-		node:   newNode(t, 1, append([]ClientOption{firstTSN(ourTSN)}, options...)...),
+		node:   newNode(tb, 1, append([]ClientOption{firstTSN(ourTSN)}, options...)...),
 		header: packetHeader{source: defaultPort, destination: defaultPort},
 		peer: initChunk{
 			tag: peerTag, window: peerWindow, outStreams: 100, inStreams: 100, tsn: peerTSN,
@@ -41,9 +41,9 @@ func newScript(t testing.TB, options ...ClientOption) *script {
 }
 
 // established is newScript and connect.
-func established(t testing.TB, options ...ClientOption) *script {
-	t.Helper()
-	return newScript(t, options...).connect()
+func established(tb testing.TB, options ...ClientOption) *script {
+	tb.Helper()
+	return newScript(tb, options...).connect()
 }
 
 // connect runs the handshake with the node as the client.

@@ -74,12 +74,12 @@ func firstTSN(first uint32) ClientOption {
 }
 
 // newNode returns a core that waits for an INIT.
-func newNode(t testing.TB, seed uint64, options ...ClientOption) *node {
-	t.Helper()
+func newNode(tb testing.TB, seed uint64, options ...ClientOption) *node {
+	tb.Helper()
 	s, err := newSettings(options, ClientOption.applyClient)
-	require.NoError(t, err)
+	require.NoError(tb, err)
 	s.hooks.Seed = cmp.Or(s.hooks.Seed, seed)
-	n := &node{t: t, shell: new(Association)}
+	n := &node{t: tb, shell: new(Association)}
 	n.core = &n.shell.core
 	n.init(s, quietLog, s.entropy())
 	n.now, n.emits = startOfTime, true

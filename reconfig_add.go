@@ -73,7 +73,7 @@ func (a *asker) expectsStreams(count uint16) bool {
 // onStreamsAdded takes the peer's Add Outgoing request as the answer to our Add Incoming (§5.2.6).
 func (a *asker) onStreamsAdded(count uint16) {
 	if a.promiseOf(count) < 0 && a.current.addsIncoming(count) {
-		implied := append(a.implied, a.current.reconfigParam)
+		implied := append(slices.Clip(a.implied), a.current.reconfigParam)
 		a.takes.add(paramAddIncoming)
 		a.finish(&reconfigParam{result: resultPerformed}, nil)
 		a.implied = implied[max(len(implied)-maxImplied, 0):]

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -128,7 +127,6 @@ func TestAppendixAAdditionOfIncomingStreams(t *testing.T) {
 		s.expectReconfig(addIncoming(ourTSN, 3))
 		s.exchange(addOutgoing(peerTSN, 3), resultPerformed)
 		s.requireResult(done, nil)
-		s.idle(10 * time.Second) // that request names none of ours, so ours is repeated for a while
 		s.expectNoRetry()
 		require.Equal(t, []StreamChangeEvent{{Outgoing: 100, Incoming: 103}}, eventsOf[StreamChangeEvent](s.node))
 	})

@@ -46,8 +46,8 @@ func (a *asker) mark(st *Stream, mark *resetMark) {
 func (a *asker) close(st *Stream) error {
 	c := a.core
 	a.retryEarlier(st)
-	switch gone := st.ended != nil; {
-	case st.out.closing != nil || st.out.reset || gone:
+	switch {
+	case st.out.closing != nil || st.out.reset || st.finished():
 	case !c.agreed.reconfig: // §5.1.1
 		st.out.failure, c.notices.writable = errNoReconfig, true
 		return errNoReconfig

@@ -10,10 +10,11 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func dataIn(t testing.TB, packets []sentPacket) (all []dataChunk) {
+func dataIn(tb testing.TB, packets []sentPacket) (all []dataChunk) {
+	tb.Helper()
 	for _, c := range chunksOf(packets, chunkData, chunkIData) {
 		var data dataChunk
-		require.True(t, data.parse(c))
+		require.True(tb, data.parse(c))
 		all = append(all, data)
 	}
 	return all
