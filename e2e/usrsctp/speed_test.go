@@ -3,7 +3,6 @@
 package usrsctp
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -11,8 +10,6 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
-	"strconv"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -29,7 +26,7 @@ const (
 	roleVariable = "SCTP_USRSCTP_ROLE"
 
 	sendingTime = 2 * time.Second
-	// Both stacks get the same send and receive buffers.
+	// bufferSize is that of the send and receive buffers.
 	bufferSize = 1 << 20
 )
 
@@ -48,10 +45,8 @@ func BenchmarkUsrsctp(b *testing.B) {
 	for _, size := range []int{1 << 10, 16 << 10, 64 << 10} {
 		var theirs float64
 		b.Run(fmt.Sprintf("size=%d/stack=usrsctp", size), func(b *testing.B) {
-			theirs = measure(b, packet, func() (receiver, sender *exec.Cmd) {
-				return exec.CommandContext(b.Context(), tsctp, "-E", fmt.Sprint(udpPort), "-R", fmt.Sprint(bufferSize)),
-					tsctpSender(b, tsctp, size, "-n", "0", "-T", fmt.Sprint(sendingTime.Seconds()))
-			})
+			// A large window can overrun usrsctp's UDP socket, so it gets the better of two sizes.
+			theirs = measure(b, packet, func() float64 { return max(runTsctp(b, tsctp, size, 0), runTsctp(b, tsctp, size, bufferSize)) })
 		})
 		b.Run(fmt.Sprintf("size=%d/stack=ours", size), func(b *testing.B) {
 			as := func(role string) *exec.Cmd {
@@ -59,18 +54,24 @@ func BenchmarkUsrsctp(b *testing.B) {
 				command.Env = append(os.Environ(), fmt.Sprint(roleVariable, "=", role, " ", size, " ", packet))
 				return command
 			}
-			if rate := measure(b, packet, func() (_, _ *exec.Cmd) { return as("receive"), as("send") }); theirs > 0 {
+			if rate := measure(b, packet, func() float64 { return transfer(b, as("receive"), as("send")) }); theirs > 0 {
 				b.ReportMetric(rate/theirs, "x-usrsctp")
 			}
 		})
 	}
 }
 
-func tsctpSender(b *testing.B, tsctp string, size int, limit ...string) *exec.Cmd {
+// runTsctp takes a buffer size of zero for usrsctp's own.
+func runTsctp(b *testing.B, tsctp string, size, buffer int) float64 {
 	b.Helper()
-	arguments := append(limit, "-l", fmt.Sprint(size), "-S", fmt.Sprint(bufferSize), //nolint:gocritic // limit is ours to extend.
-		"-E", fmt.Sprint(udpPort+1), "-U", fmt.Sprint(udpPort), receiverAddr[0].Addr().String())
-	return exec.CommandContext(b.Context(), tsctp, arguments...)
+	return transfer(b, exec.CommandContext(b.Context(), tsctp, "-E", fmt.Sprint(udpPort), "-R", fmt.Sprint(buffer)),
+		tsctpSender(b, tsctp, size, "-S", fmt.Sprint(buffer), "-n", "0", "-T", fmt.Sprint(sendingTime.Seconds())))
+}
+
+func tsctpSender(b *testing.B, tsctp string, size int, flags ...string) *exec.Cmd {
+	b.Helper()
+	flags = append(flags, "-l", fmt.Sprint(size), "-E", fmt.Sprint(udpPort+1), "-U", fmt.Sprint(udpPort), receiverAddr[0].Addr().String())
+	return exec.CommandContext(b.Context(), tsctp, flags...)
 }
 
 // packetSizeOf lets a sender send to this library, and returns the size of its largest packet.
@@ -88,37 +89,34 @@ func packetSizeOf(b *testing.B, sender *exec.Cmd) int {
 	return int(largest.Load())
 }
 
-// measure returns the mean rate in MB/s.
-func measure(b *testing.B, packet int, commands func() (receiver, sender *exec.Cmd)) float64 {
+// measure reports and returns the mean rate of a transfer.
+func measure(b *testing.B, packet int, run func() float64) float64 {
 	b.Helper()
-	var bytes, seconds float64
+	var sum float64
 	for b.Loop() {
-		receiver, sender := commands()
-		receiver.Stderr, sender.Stderr = os.Stderr, os.Stderr
-		output, err := receiver.StdoutPipe()
-		require.NoError(b, err)
-		require.NoError(b, receiver.Start())
-		time.Sleep(200 * time.Millisecond) // or the INIT is repeated, which is not timed
-		require.NoError(b, sender.Run())
-
-		// As tsctp has it: length, messages, calls, bytes, seconds.
-		line, err := bufio.NewReader(output).ReadString('\n')
-		require.NoError(b, err)
-		_ = receiver.Process.Kill()
-		_ = receiver.Wait()
-		fields := strings.Split(strings.TrimSpace(line), ", ")
-		require.GreaterOrEqual(b, len(fields), 5, line)
-		for i, sum := range []*float64{&bytes, &seconds} {
-			value, err := strconv.ParseFloat(fields[3+i], 64)
-			require.NoError(b, err, line)
-			*sum += value
-		}
+		sum += run()
 	}
-	rate := bytes / seconds / 1e6
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(rate, "MB/s")
+	b.ReportMetric(sum/float64(b.N), "MB/s")
 	b.ReportMetric(float64(packet), "B/packet")
-	return rate
+	return sum / float64(b.N)
+}
+
+// transfer runs two programs, and returns the receiver's rate in MB/s.
+func transfer(b *testing.B, receiver, sender *exec.Cmd) float64 {
+	b.Helper()
+	receiver.Stderr, sender.Stderr = os.Stderr, os.Stderr
+	output, err := receiver.StdoutPipe()
+	require.NoError(b, err)
+	require.NoError(b, receiver.Start())
+	defer func() { _, _ = receiver.Process.Kill(), receiver.Wait() }()
+	time.Sleep(200 * time.Millisecond) // or the INIT is repeated, which is not timed
+	require.NoError(b, sender.Run())
+
+	var length, messages, calls, bytes, seconds float64
+	_, err = fmt.Fscanf(output, "%f, %f, %f, %f, %f", &length, &messages, &calls, &bytes, &seconds)
+	require.NoError(b, err)
+	return bytes / seconds / 1e6
 }
 
 func playRole(role string) error {
@@ -169,6 +167,7 @@ func receiveAll(config sctp.Config, message []byte) error {
 	if !errors.Is(err, io.EOF) {
 		return err
 	}
+	// This is the form of tsctp's report.
 	_, err = fmt.Printf("%d, %d, %[2]d, %d, %f\n", len(message), messages, total, time.Since(start).Seconds())
 	return err
 }
