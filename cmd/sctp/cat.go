@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/cmd/sctp/internal/progress"
 )
 
 const catHelp = `Pipe standard input and output over an association, as netcat does.
@@ -74,17 +75,17 @@ func pipe(ctx context.Context, association *sctp.Association, c console) error {
 		return err
 	}
 	var sent, received atomic.Int64
-	stopProgress := sync.OnceFunc(showProgress(c.stderr, func(elapsed time.Duration) string {
+	stopProgress := sync.OnceFunc(progress.Show(c.stderr, func(elapsed time.Duration) string {
 		confirmed := max(0, sent.Load()-int64(stream.BufferedAmount()))
 		return fmt.Sprintf("sent %s, received %s, %s",
 			formatBytes(confirmed), formatBytes(received.Load()), formatRate(confirmed+received.Load(), elapsed))
 	}))
 	defer stopProgress()
 	// Progress gives way to what the user types, and to the peer's data on the screen.
-	if isTerminal(c.stdin) {
+	if progress.IsTerminal(c.stdin) {
 		stopProgress()
 	}
-	toScreen := isTerminal(c.stdout)
+	toScreen := progress.IsTerminal(c.stdout)
 	output := func(message []byte) error {
 		if toScreen {
 			stopProgress()

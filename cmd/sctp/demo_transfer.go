@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sctp/sctp/cmd/sctp/internal/progress"
 	"github.com/sctp/sctp/datachannel"
 )
 
@@ -39,7 +40,7 @@ func (d *demo) transfer(ctx context.Context, chat channelEnds) error {
 	d.say("opened", "\"chat\" on id %d, and %d channels for the file on ids %v", chat.client.ID(), fileChannels, ids)
 
 	sent, received := newTally(), newTally()
-	stopProgress := showProgress(d.stderr, func(elapsed time.Duration) string {
+	stopProgress := progress.Show(d.stderr, func(elapsed time.Duration) string {
 		return fmt.Sprintf("received %s, %s", formatBytes(received.size.Load()), formatRate(received.size.Load(), elapsed))
 	})
 	var (

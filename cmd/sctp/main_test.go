@@ -149,17 +149,3 @@ func TestByteSize(t *testing.T) {
 		assert.Error(t, size.Set(text), text)
 	}
 }
-
-func TestStatusLineCoversItsLastText(t *testing.T) {
-	var screen strings.Builder
-	line := statusLine{terminal: &screen}
-	line.show("long")
-	line.show("ab")
-	line.clear()
-	line.clear()
-	assert.Equal(t, "\rlong\rab  \r    \r", screen.String())
-
-	var file strings.Builder
-	newStatusLine(&file).show("only for terminals")
-	assert.Empty(t, file.String())
-}

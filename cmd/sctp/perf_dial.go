@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/cmd/sctp/internal/progress"
 )
 
 // perfResult is the output of --json. Only the dialer knows the sender's side.
@@ -95,13 +96,13 @@ func (p *perf) startMeter(load *perfLoad) (stop func() []perfInterval) {
 		fmt.Fprintf(p.stdout, perfColumns, "interval", "transfer", "rate", "retransmitted", "RTT", "window")
 	}
 	var (
-		status        = newStatusLine(p.stderr)
+		status        = progress.NewLine(p.stderr)
 		intervals     = []perfInterval{}
 		since         time.Duration
 		acknowledged  int64
 		retransmitted uint64
 	)
-	stopTicking := every(p.interval, func() {
+	stopTicking := progress.Every(p.interval, func() {
 		written := load.written.Load()
 		stats, now := load.association.Stats(), time.Since(load.start)
 		bytes := max(0, written-int64(stats.BufferedAmount)-acknowledged)
@@ -114,17 +115,17 @@ func (p *perf) startMeter(load *perfLoad) (stop func() []perfInterval) {
 		intervals = append(intervals, interval)
 		since, acknowledged, retransmitted = now, acknowledged+bytes, stats.ChunksRetransmitted
 
-		status.clear()
+		status.Clear()
 		if !p.json {
 			fmt.Fprintf(p.stdout, perfColumns, fmt.Sprintf("%.2f-%.2f s", interval.StartSeconds, interval.EndSeconds),
 				formatBytes(bytes), fmt.Sprintf("%.1f Mbit/s", interval.BytesPerSecond*8/1e6),
 				fmt.Sprint(interval.ChunksRetransmitted), formatDuration(stats.SRTT), formatBytes(int64(stats.CongestionWindow)))
 		}
-		status.show(fmt.Sprintf("%.0f s of %v, sent %s, %s", now.Seconds(), p.duration, formatBytes(acknowledged), formatRate(acknowledged, now)))
+		status.Show(fmt.Sprintf("%.0f s of %v, sent %s, %s", now.Seconds(), p.duration, formatBytes(acknowledged), formatRate(acknowledged, now)))
 	})
 	return func() []perfInterval {
 		stopTicking()
-		status.clear()
+		status.Clear()
 		return intervals
 	}
 }

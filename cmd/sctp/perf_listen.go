@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/cmd/sctp/internal/progress"
 )
 
 // serve takes one test at a time, since two would measure each other.
@@ -82,7 +83,7 @@ func awaitPlan(ctx context.Context, control *sctp.Stream) (perfPlan, error) {
 // drain reads every stream to its end.
 func (p *perf) drain(ctx context.Context, streams []*sctp.Stream, messageSize int) (perfReceipt, error) {
 	var bytes, messages atomic.Int64
-	defer showProgress(p.stderr, func(elapsed time.Duration) string {
+	defer progress.Show(p.stderr, func(elapsed time.Duration) string {
 		return fmt.Sprintf("%.0f s, received %s, %s", elapsed.Seconds(), formatBytes(bytes.Load()), formatRate(bytes.Load(), elapsed))
 	})()
 

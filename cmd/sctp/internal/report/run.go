@@ -14,6 +14,7 @@ import (
 
 	"github.com/sctp/sctp/cmd/sctp/internal/analysis"
 	"github.com/sctp/sctp/cmd/sctp/internal/capture"
+	"github.com/sctp/sctp/cmd/sctp/internal/progress"
 )
 
 // ErrUsage is wrapped by the error for a wrong command line.
@@ -116,8 +117,8 @@ func sameFile(a, b string) bool {
 // readPath returns when ctx ends even if it is waiting for a pipe, whose Open and
 // Read cannot be interrupted everywhere.
 func readPath(ctx context.Context, path string, stderr io.Writer) (*report, error) {
-	meter := newProgress(stderr)
-	defer meter.clear()
+	meter := new(meter)
+	defer progress.Show(stderr, meter.status)()
 	var r *report
 	done := make(chan error, 1)
 	go func() {
@@ -133,7 +134,7 @@ func readPath(ctx context.Context, path string, stderr io.Writer) (*report, erro
 	}
 }
 
-func readFile(ctx context.Context, path string, meter *progress) (*report, error) {
+func readFile(ctx context.Context, path string, meter *meter) (*report, error) {
 	file, name := os.Stdin, "standard input"
 	if path != "-" {
 		var err error
