@@ -43,8 +43,9 @@ func workloadStack(options ...sctp.ClientOption) workload.Stack {
 func statsOf(end workload.Association) sctp.Stats { return end.(workloadEnd).Stats() }
 
 // bottleneck has a queue of one round trip.
-func bottleneck(mbps netsim.Rate, rttMillis time.Duration) workload.Path {
-	return workload.Path{Rate: mbps * netsim.Mbps, RTT: rttMillis * time.Millisecond, Queue: rttMillis * time.Millisecond}
+func bottleneck(mbps netsim.Rate, milliseconds int) workload.Path {
+	rtt := time.Duration(milliseconds) * time.Millisecond
+	return workload.Path{Rate: mbps * netsim.Mbps, RTT: rtt, Queue: rtt}
 }
 
 // onPath runs a test in virtual time, with a flow to the given receiver that carries nothing yet.
@@ -217,9 +218,9 @@ func TestSmallMessagesStayQuickBesideBulkDataAndUnderLoss(t *testing.T) {
 
 func TestTheWeakerOfTwoFlowsKeepsAFifth(t *testing.T) {
 	for _, rival := range []sctp.CongestionControl{sctp.CongestionReno, sctp.CongestionBBR} {
-		for _, rtts := range []time.Duration{1, 4} {
+		for _, rtts := range []int{1, 4} {
 			path := bottleneck(5, 40)
-			path.Queue *= rtts
+			path.Queue *= time.Duration(rtts)
 			onPath(t, path, workloadStack(), func(t *testing.T, scene *workload.Scene, flow *workload.Flow) {
 				other, err := scene.Connect(workloadStack(sctp.WithCongestionControl(rival)), workloadStack())
 				require.NoError(t, err)

@@ -63,8 +63,8 @@ func BenchmarkRates(b *testing.B) {
 }
 
 func BenchmarkRoundTrips(b *testing.B) {
-	for _, rtt := range []time.Duration{1, 5, 20, 100, 200, 400} {
-		simulateTransfers(b, fmt.Sprint("ms=", int(rtt)), plain(50*netsim.Mbps, rtt*ms), ours, oursToPion, pionToPion)
+	for _, rtt := range []int{1, 5, 20, 100, 200, 400} {
+		simulateTransfers(b, fmt.Sprint("ms=", rtt), plain(50*netsim.Mbps, time.Duration(rtt)*ms), ours, oursToPion, pionToPion)
 	}
 }
 
