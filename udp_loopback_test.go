@@ -67,3 +67,18 @@ func TestRealSocketsMoveThroughEveryLoopbackAddress(t *testing.T) {
 	flow.finish(t)
 	require.Equal(t, map[netip.Addr]sctp.PathState{addrs[len(addrs)-1]: sctp.PathActive}, pathStates(t, server))
 }
+
+func TestRealListenerOnAWildcardAddress(t *testing.T) {
+	l, err := sctp.Listen(nil)
+	require.NoError(t, err)
+	defer func() { require.NoError(t, l.Close()) }()
+	// The system may answer 127.0.0.2 from 127.0.0.1.
+	for _, addr := range loopbacks("127.0.0.1", "127.0.0.2", "::1") {
+		client, err := sctp.Dial(t.Context(), nil, onPort(l.Addrs()[0].Port(), addr))
+		require.NoError(t, err)
+		server := acceptAssociation(t, l)
+		requireMessagePasses(t, client, server, 1)
+		requireMessagePasses(t, server, client, 1)
+		require.NoError(t, client.Shutdown(t.Context()))
+	}
+}
