@@ -28,7 +28,8 @@ type Listener struct {
 	mu sync.Mutex
 	// door answers every packet that belongs to no association, until a cookie makes it one. It is
 	// nil once the listener is closed.
-	door *Association
+	door  *Association
+	spent spentCookies
 }
 
 // Listen waits for associations over UDP (RFC 6951), which is not encrypted. local has this host's
@@ -76,6 +77,10 @@ func (l *Listener) onStray(packet []byte, from route) {
 	if a == nil || len(l.accepted) == cap(l.accepted) || !l.listensOn(from.local) || !answerable(from.remote) {
 		return
 	}
+	cookie, hasCookie := cookieIn(packet)
+	if hasCookie && l.spent.has(cookie) {
+		return
+	}
 	// The answer is written before the next packet is read, so a flood queues nothing here.
 	a.mu.Lock()
 	a.core.stats, a.flushing = Stats{}, true // what other peers sent is not this one's
@@ -84,6 +89,8 @@ func (l *Listener) onStray(packet []byte, from route) {
 	a.flush()
 	select {
 	case <-a.up:
+		now := l.clock.now()
+		l.spent.add(cookie, now, now.add(l.endpoint.settings.cookieLife+maxCookieExtension))
 		l.accepted <- a
 		l.openDoor()
 	default:
