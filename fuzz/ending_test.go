@@ -20,6 +20,8 @@ func (w *world) conclude(d dice) {
 		w.breakOff(e, d.chance(0.7))
 	case throw < 0.3:
 		w.shutDown(e, d, linger)
+	case throw < 0.4 && w.start == overUDP && !w.deadAddress:
+		w.restart()
 	case w.settle():
 		w.shutDown(e, d, linger)
 	}

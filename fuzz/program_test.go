@@ -99,6 +99,8 @@ func (e *end) churn(d dice) {
 			select {
 			case <-s.drained:
 			case <-w.troubled.Done():
+			}
+			if w.troubled.Err() != nil {
 				return
 			}
 		}

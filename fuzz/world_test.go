@@ -43,8 +43,8 @@ type world struct {
 	messages []*message
 	calls    map[*string]struct{} // those that have to return
 
-	tsnsRestarted bool
-	ending        bool // someone has called Shutdown, Close or Abort
+	tsnsRestarted, restarting bool
+	ending                    bool // someone has called Shutdown, Close or Abort
 }
 
 func newWorld(seed uint64) *world {
@@ -200,7 +200,8 @@ func (e *end) expect(what string, err error, allowed ...error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.ending {
-		allowed = append(allowed, sctp.ErrAssociationClosed, sctp.ErrPeerUnreachable, sctp.ErrRequestFailed)
+		allowed = append(allowed, sctp.ErrAssociationClosed, sctp.ErrPeerUnreachable, sctp.ErrRequestFailed,
+			when(w.restarting, sctp.ErrAssociationRestarted))
 	}
 	if !slices.ContainsFunc(allowed, func(target error) bool { return target != nil && errors.Is(err, target) }) {
 		w.failf("%s: %s: %v", e.name, what, err)
@@ -217,7 +218,9 @@ func when(condition bool, err error) error {
 
 func (e *end) onEvent(event sctp.Event) {
 	e.world.logf("%s: %T%+v", e.name, event, event)
-	if _, restarted := event.(sctp.RestartEvent); restarted {
+	e.world.mu.Lock()
+	defer e.world.mu.Unlock()
+	if _, restarted := event.(sctp.RestartEvent); restarted && !e.world.restarting {
 		e.world.failf("%s takes the peer for restarted", e.name)
 	}
 }
