@@ -45,6 +45,13 @@ func (p *path) probeNow() {
 	}
 }
 
+// probeIfFailed is for a path that may get no more data, so that only a probe can show its return.
+func (p *path) probeIfFailed() {
+	if h := &p.heartbeat; p.state >= PathPotentiallyFailed && !h.awaiting {
+		h.dueAt = h.dueAt.or(p.core.now.add(p.rto()))
+	}
+}
+
 // doubtful reports whether the path is probed every RTO, and not only when idle (RFC 9260 §5.4,
 // RFC 7829 §3.2).
 func (p *path) doubtful() bool {

@@ -102,9 +102,8 @@ func (p *path) timedOut(blamePeer bool) bool {
 	if c.paths.choose(); len(c.paths.all) > 1 || p.hasOtherSources() {
 		c.paths.probeDoubtful()
 	}
-	// The path may get no more data, and then only a probe can show its return.
-	if len(c.paths.all) > 1 && p.state != PathUnconfirmed && !p.heartbeat.awaiting {
-		p.heartbeat.dueAt = p.heartbeat.dueAt.or(c.now.add(p.rto()))
+	if len(c.paths.all) > 1 {
+		p.probeIfFailed()
 	}
 	if blamePeer {
 		c.paths.unanswered()

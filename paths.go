@@ -97,6 +97,7 @@ func (s *pathSet) choose() {
 		}
 	}
 	if best != s.current {
+		s.current.probeIfFailed()
 		s.current = best
 		s.core.sender.unblock()
 	}
