@@ -80,6 +80,16 @@ func TestReplaceTheOnlyAddressAfterItHasFailed(t *testing.T) {
 	}
 }
 
+func TestBothEndsReplaceTheirOnlyAddressAtOnce(t *testing.T) {
+	inUDPWorld(t, 1, udpLink, func(t *testing.T, w *udpWorld) {
+		p, other := w.connect(oneClient, oneServer), make(chan error)
+		go func() { other <- p.server.ReplaceLocalAddr(t.Context(), server1, server2) }()
+		require.NoError(t, errors.Join(p.client.ReplaceLocalAddr(t.Context(), client1, client2), <-other))
+		requireMessagePasses(t, p.client, p.server, 1)
+		requireMessagePasses(t, p.server, p.client, 1)
+	})
+}
+
 func TestAddAnAddressAfterTheOnlyOneHasFailed(t *testing.T) {
 	inUDPWorld(t, 1, udpLink, func(t *testing.T, w *udpWorld) {
 		p := w.connect(oneClient, oneServer)

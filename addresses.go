@@ -42,7 +42,9 @@ type addressState struct {
 	sendKey uint16
 	// probeAt is when the next unconfirmed address may be probed.
 	probeAt instant
-	// refusedBefore is the count of unauthenticated chunks before the packet in hand.
+	// rebound is the path of the packet in hand, if that came from a new UDP port. refusedBefore is
+	// then the count of unauthenticated chunks before it.
+	rebound       *path
 	refusedBefore uint64
 
 	dynamic bool // both ends have RFC 5061
@@ -241,10 +243,12 @@ func (a *addressState) local(addr netip.Addr) *localAddress {
 // admit checks the addresses of a packet whose tag is right.
 func (a *addressState) admit(chunks []byte, from route) bool {
 	c := a.core
-	switch to := a.local(from.local.Addr()); {
+	switch to, p := a.local(from.local.Addr()), c.paths.find(from.remote.Addr()); {
 	case to == nil, !to.usable() && findChunk(chunks, chunkAbort) != nil: // RFC 5061 §5.3.1
-	case c.paths.find(from.remote.Addr()) != nil, c.state == stateCookieWait, a.namesUs(chunks):
-		a.refusedBefore = c.stats.Drops.Unauthenticated
+	case p != nil && p.route.remote != from.remote:
+		a.rebound, a.refusedBefore = p, c.stats.Drops.Unauthenticated
+		return true
+	case p != nil, c.state == stateCookieWait, a.namesUs(chunks):
 		return true
 	}
 	// No ABORT: one that was delayed would end the association if the address were added again.
@@ -254,10 +258,10 @@ func (a *addressState) admit(chunks []byte, from route) bool {
 
 // afterPacket follows the peer's UDP port (RFC 6951 §5.4), unless the packet failed authentication.
 func (a *addressState) afterPacket(from route) {
-	c := a.core
-	if p := c.paths.find(from.remote.Addr()); p != nil && p.route.remote != from.remote && c.stats.Drops.Unauthenticated == a.refusedBefore {
-		p.route.remote, a.changed = from.remote, true
+	if a.rebound != nil && a.core.stats.Drops.Unauthenticated == a.refusedBefore {
+		a.rebound.route.remote, a.changed = from.remote, true
 	}
+	a.rebound = nil
 	a.sendAnswers(from)
 }
 

@@ -165,6 +165,22 @@ func TestAuthOfTheCookieEcho(t *testing.T) { // §6.3
 	s.expectNothing()
 }
 
+func TestAuthKeyFollowsThePeersTagInACollision(t *testing.T) { // §6.1; RFC 9260 §5.2.4 B
+	s := beforeAuth(t)
+	s.addresses.addPath(s.from.remote, PathActive)
+	s.sendsInit()
+	first, second := s.peer, s.peer
+	second.tag, second.tsn, second.random = peerTag+1, peerTSN+100, slices.Repeat([]byte{9}, 32)
+	s.peer = second
+	echo := s.answersInit()
+	s.send(first.append(nil, chunkInitAck))
+	s.send(newChunk(chunkCookieAck, 0, nil))
+	s.send(echo)
+	s.take()
+	s.requests(peerTSN + 100)
+	s.expectSigned(asconfAckOf(peerTSN + 100))
+}
+
 func TestAuthAgreesWithUsrsctpsRecordedPackets(t *testing.T) {
 	var peer, local initChunk
 	c, verified := singleHomed(t, WithAuthKey(1, []byte("one"))).core, map[chunkType]bool{}

@@ -96,6 +96,9 @@ func (h *handshake) onCookieEcho(raw chunk, chunks []byte, header packetHeader, 
 		h.establishFrom(&state, from)
 	case localMatches && !peerMatches: // action B
 		c.agreed.header.tag = state.peer.tag
+		if c.auth != nil && offersAuth(&state.peer) { // RANDOM goes with the tag (RFC 4895 §6.1)
+			c.auth, c.addresses.expected = newAuthenticator(c, &state.local, &state.peer), requestSeq(state.peer.tsn)
+		}
 		if !c.receiver.acks.heardData {
 			c.receiver.start(c, state.peer.tsn)
 			c.answerer.expected = requestSeq(state.peer.tsn)

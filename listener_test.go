@@ -429,6 +429,10 @@ func TestDialAndListenRefuse(t *testing.T) {
 		w.raw(client2, 7)
 		_, err := w.dial(onPort(7, client1, client2), oneServer)
 		require.ErrorContains(t, err, "address in use")
+		_, err = sctp.Listen(local, sctp.WithEnableZeroChecksum(true))
+		require.ErrorContains(t, err, "only for use over DTLS")
+		_, err = sctp.Listen(local, sctp.WithListenPacket(func(netip.AddrPort) (net.PacketConn, error) { return nil, net.ErrClosed }))
+		require.ErrorIs(t, err, net.ErrClosed)
 		w.raw(client1, 7) // no failure has left a socket open
 	})
 }
