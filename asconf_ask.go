@@ -60,11 +60,13 @@ func (a *addressState) change(requests ...addressRequest) ([]*outcome, error) {
 	}
 
 	for _, r := range requests {
-		if r.kind == paramAddAddress {
+		switch r.kind {
+		case paramAddAddress:
 			a.locals = append(a.locals, localAddress{netip.AddrPortFrom(r.addr, a.locals[0].addr.Port()), localAdding})
 			a.changed = true
-		} else if r.kind == paramDeleteAddress {
+		case paramDeleteAddress:
 			a.local(r.addr).state = localLeaving
+		default:
 		}
 	}
 	queued := &asconf{requests: requests, outcome: newOutcome()}

@@ -231,7 +231,8 @@ func TestChangedUDPPortIsFollowedOnlyWhenVerified(t *testing.T) {
 
 		rebound.send(rawPacket(tag, heartbeat))
 		require.EqualValues(t, 7, peerPort())
-		for rebound.next() != nil {
+		for answer := rebound.next(); answer[12] != 5; answer = rebound.next() {
+			require.Contains(t, []byte{2, 6}, answer[12], "before the HEARTBEAT ACK, only the listener answers")
 		}
 		_, err := openStream(t, p.server, 1).Write([]byte("to the new port"))
 		require.NoError(t, err)

@@ -83,7 +83,7 @@ func TestFailoverAndReturn(t *testing.T) {
 
 func TestEveryPathOutForAMinute(t *testing.T) {
 	for _, back := range twoServers {
-		for seconds := range time.Duration(6) {
+		for seconds := range 6 {
 			t.Run(fmt.Sprintf("%v after %ds", back, 55+seconds), func(t *testing.T) {
 				inUDPWorld(t, 1, udpLink, func(t *testing.T, w *udpWorld) {
 					w.separate()
@@ -92,7 +92,7 @@ func TestEveryPathOutForAMinute(t *testing.T) {
 					time.Sleep(300 * time.Millisecond)
 					w.SetDown(server1, true)
 					w.SetDown(server2, true)
-					outage := (55 + seconds) * time.Second
+					outage := time.Duration(55+seconds) * time.Second
 					time.Sleep(outage)
 					require.Equal(t, map[netip.Addr]sctp.PathState{server1: sctp.PathInactive, server2: sctp.PathInactive}, pathStates(t, p.client))
 					w.SetDown(back, false)

@@ -43,7 +43,7 @@ func runInNamespace() error {
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(directory) //nolint:errcheck // It is only temporary.
+	defer os.RemoveAll(directory)
 	peer := filepath.Join(directory, "peer")
 	gcc := exec.CommandContext(context.Background(), "gcc", "-O2", "-Wall", "-pthread", "-o", peer, "peer/peer.c", "-lusrsctp")
 	if said, err := gcc.CombinedOutput(); err != nil {

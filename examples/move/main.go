@@ -40,19 +40,19 @@ func run(ctx context.Context, out io.Writer, old, fresh netip.Addr) error {
 	if err != nil {
 		return err
 	}
-	defer listener.Close() //nolint:errcheck // Nothing is left to do about it.
+	defer listener.Close()
 
 	// A small buffer keeps the writer in step with the network, so that the move is in mid-transfer.
 	sender, err := sctp.Dial(ctx, anyPort, listener.Addrs(), sctp.WithSendBufferSize(1<<20))
 	if err != nil {
 		return err
 	}
-	defer sender.Close() //nolint:errcheck // As above.
+	defer sender.Close()
 	receiver, err := listener.Accept(ctx)
 	if err != nil {
 		return err
 	}
-	defer receiver.Close() //nolint:errcheck // As above.
+	defer receiver.Close()
 
 	sent, received, done := sha256.New(), sha256.New(), make(chan error, 1)
 	go func() { done <- receive(receiver, received) }()
