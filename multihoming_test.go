@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/internal/netsim"
 )
 
 var (
@@ -52,11 +53,14 @@ func TestFailoverAndReturn(t *testing.T) {
 		"from IPv4 to IPv6":                   {[]netip.Addr{client1, client6}, []netip.Addr{server1, server6}, server1, false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			inUDPWorld(t, 1, udpLink, func(t *testing.T, w *udpWorld) {
+			// The buffer is less than the link's queue, so that only the cut causes a timeout.
+			link := udpLink
+			link.Rate = netsim.Mbps
+			inUDPWorld(t, 1, link, func(t *testing.T, w *udpWorld) {
 				if c.separate {
 					w.separate()
 				}
-				p := w.connect(c.clients, c.servers)
+				p := w.connect(c.clients, c.servers, sctp.WithSendBufferSize(8000))
 				up, down := startHashedFlow(t, p.client, p.server, 1), startHashedFlow(t, p.server, p.client, 2)
 				time.Sleep(time.Second)
 				w.SetDown(c.cut, true)
@@ -73,7 +77,7 @@ func TestFailoverAndReturn(t *testing.T) {
 				before := w.bytesTo(c.cut, others...)
 				time.Sleep(time.Second)
 				require.Greater(t, w.bytesTo(c.cut, others...)-before, int64(25_000), "data has returned to the primary")
-				require.Equal(t, []sctp.PathState{sctp.PathPotentiallyFailed, sctp.PathActive}, events.statesOf(c.cut)[:2])
+				require.Equal(t, []sctp.PathState{sctp.PathPotentiallyFailed, sctp.PathActive}, events.statesOf(c.cut))
 				up.finish(t)
 				down.finish(t)
 			})
