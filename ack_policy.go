@@ -66,6 +66,8 @@ func (a *ackPolicy) onPacket(now instant, gaps bool) {
 	switch {
 	case a.urgent && a.pending >= least:
 		a.due, a.prompt = true, max(a.prompt, 1)-1
+	case !a.heardData && a.lingerUntil != 0:
+		a.dueAt = a.lingerUntil
 	case !a.heardData || a.pending >= max(every, least): // the first: §5.1
 		a.due = true
 	case a.pending == 1 && !gaps && !a.urgent:

@@ -81,3 +81,24 @@ func TestCloseWaitsForABrowserToOpenTheChannel(t *testing.T) {
 		})
 	}
 }
+
+// pion/datachannel's tests take the first packet after a channel's ACK to be its first message.
+func TestSackOfTheFirstChannelAckTravelsWithTheFirstMessage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, 1, cleanLink)
+		opener, acceptor := openStream(t, p.a, 1), openStream(t, p.b, 1)
+		time.Sleep(time.Second)
+		_, err := acceptor.WriteSCTP([]byte{2}, sctp.PayloadTypeWebRTCDCEP)
+		require.NoError(t, err)
+		before := p.a.Stats().PacketsSent
+		_, err = opener.Read(make([]byte, 1))
+		require.NoError(t, err)
+
+		time.Sleep(5 * time.Millisecond)
+		_, err = opener.Write([]byte("first"))
+		require.NoError(t, err)
+		time.Sleep(20 * time.Millisecond)
+		require.EqualValues(t, 1, p.a.Stats().PacketsSent-before)
+		require.Zero(t, acceptor.BufferedAmount())
+	})
+}
