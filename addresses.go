@@ -208,10 +208,8 @@ func (a *addressState) admitCookie(state *cookie, chunks []byte, from route) boo
 		c.foreign("a cookie from an address that is not the peer's")
 		return false
 	}
-	auth := c.auth
-	if !c.state.up() {
-		auth = newAuthenticator(c, &state.local, &state.peer)
-	}
+	// A peer that has restarted signs with the keys of the new handshake, which the cookie has.
+	auth := newAuthenticator(c, &state.local, &state.peer)
 	if auth == nil || !auth.required.has(chunkCookieEcho) {
 		return true
 	}

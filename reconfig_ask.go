@@ -264,7 +264,7 @@ func (a *asker) onResponse(answer *reconfigParam) {
 		return
 	}
 	c.paths.heard()
-	if len(c.paths.all) == 1 {
+	if len(c.paths.all) == 1 && c.paths.current.state != PathUnconfirmed { // which only a probe confirms
 		c.paths.current.answered()
 	}
 	a.takes.add(r.kind)
