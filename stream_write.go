@@ -85,7 +85,8 @@ func (s *Stream) writeError() error {
 }
 
 // leastLifetime gives a message with a lifetime of zero the chance to be sent once.
-const leastLifetime = 5 * time.Millisecond
+// While the windows are open it waits only for the sender's goroutine, and gets unblockedLifetime.
+const leastLifetime, unblockedLifetime = 5 * time.Millisecond, 50 * time.Millisecond
 
 func (s *Stream) applyReliability(m *message) {
 	a := s.association
@@ -98,7 +99,9 @@ func (s *Stream) applyReliability(m *message) {
 	case ReliabilityTypeTimed:
 		lifetime := time.Duration(s.reliabilityValue) * time.Millisecond
 		if lifetime == 0 {
-			lifetime = leastLifetime
+			if lifetime = unblockedLifetime; a.core.sender.blocked {
+				lifetime = leastLifetime
+			}
 			if a.core.agreed.partialReliability {
 				m.Meta.maxSends = 1
 			}
