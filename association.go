@@ -26,6 +26,8 @@ type Association struct {
 	// startFlush is the method value a.flush, kept so that starting it does not allocate.
 	startFlush func()
 	flushing   bool
+	// sinceYield is what has been written since a writer last made way for it.
+	sinceYield int
 
 	// up is closed when the handshake is over, done when the association has ended, and released
 	// when its last packets have gone and its transport is closed.

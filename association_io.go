@@ -1,6 +1,10 @@
 package sctp
 
-import "time"
+import (
+	"time"
+
+	"github.com/sctp/sctp/queue"
+)
 
 // transport carries an association's packets out. Its owner brings them in, through receive.
 type transport interface {
@@ -38,6 +42,19 @@ func (a *Association) flushSoon() {
 		a.flushing = true
 		go a.startFlush()
 	}
+}
+
+// yieldBytes is about a batch.
+const yieldBytes = 48 << 10
+
+// shouldYield tells a busy writer when to let the sender's goroutine have its core. The data is
+// then sent from the cache that holds it, and the two do not fight for the lock.
+func (a *Association) shouldYield(written int) bool {
+	if a.sinceYield += queue.Cost(written); a.sinceYield < yieldBytes {
+		return false
+	}
+	a.sinceYield = 0
+	return a.flushing
 }
 
 // flush builds batches under the lock and writes them outside it, until nothing is left.

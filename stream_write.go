@@ -3,6 +3,7 @@ package sctp
 import (
 	"fmt"
 	"math"
+	"runtime"
 	"time"
 )
 
@@ -45,7 +46,11 @@ func (s *Stream) WriteSCTP(payload []byte, ppi PayloadProtocolIdentifier) (int, 
 	}
 	a.core.sender.enqueue(s, m)
 	a.flushSoon()
+	yield := a.shouldYield(len(payload))
 	a.mu.Unlock()
+	if yield {
+		runtime.Gosched()
+	}
 	return len(payload), nil
 }
 
