@@ -105,9 +105,9 @@ func (r *receiver) deliver(data *dataChunk, noneBefore bool) {
 	if st.opening != phaseOpen && fragment.Begins {
 		c.asker.openings.onMessage(c, st, data.ppi)
 	}
-	_, hadMessage := st.in.inbox.Peek()
+	wasEmpty := st.in.inbox.Empty()
 	r.reassembly.Add(&st.in.inbox, &fragment, noneBefore)
-	if !hadMessage {
+	if wasEmpty {
 		c.streams.onReadable(st)
 	}
 	if limit := c.settings.reassemblyEntries; limit > 0 && st.in.inbox.Pending() > limit {

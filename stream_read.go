@@ -32,8 +32,13 @@ func (s *Stream) ReadSCTP(payload []byte) (int, PayloadProtocolIdentifier, error
 	}
 	a.core.receiver.take(s)
 	a.flushSoon()
-	a.mu.Unlock()
-	m.MoveTo(payload)
+	if m.Shared() {
+		m.MoveTo(payload)
+		a.mu.Unlock()
+	} else {
+		a.mu.Unlock()
+		m.MoveTo(payload)
+	}
 	return size, ppi, nil
 }
 

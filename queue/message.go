@@ -1,5 +1,7 @@
 package queue
 
+import "encoding/binary"
+
 // minCost is about what keeping the smallest payload takes in memory.
 const minCost = 128
 
@@ -12,23 +14,49 @@ type piece struct {
 	rest       *Buffer[piece]
 	size, cost int
 	label      uint32
+	// packed says that Data holds whole small messages, each behind a header. size is then where
+	// the first unread one starts.
+	packed bool
 }
 
 var pieces Pool[piece]
 
 // Message is a whole received message, still in the fragments in which it came.
-type Message struct{ head *Buffer[piece] }
+type Message struct {
+	// head is nil for a packed message, unless that is the last of its buffer.
+	head *Buffer[piece]
+	// record is a packed message with its header, or nil.
+	record []byte
+}
+
+// Shared reports whether the payload lies in memory that the inbox still uses. It must then be moved
+// before the inbox is used again.
+func (m Message) Shared() bool { return m.head == nil }
 
 // Size returns the length of the payload.
-func (m Message) Size() int { return m.head.Meta.size }
+func (m Message) Size() int {
+	if m.record != nil {
+		return len(m.record) - recordHeaderSize
+	}
+	return m.head.Meta.size
+}
 
 // Label returns the label of its first fragment.
-func (m Message) Label() uint32 { return m.head.Meta.label }
+func (m Message) Label() uint32 {
+	if m.record != nil {
+		return binary.NativeEndian.Uint32(m.record)
+	}
+	return m.head.Meta.label
+}
 
 // MoveTo copies the payload to dst, which must be large enough, and recycles the message.
 func (m Message) MoveTo(dst []byte) {
-	for b := m.head; b != nil; b = b.Meta.rest {
-		dst = dst[copy(dst, b.Data):]
+	if m.record != nil {
+		copy(dst, m.record[recordHeaderSize:])
+	} else {
+		for b := m.head; b != nil; b = b.Meta.rest {
+			dst = dst[copy(dst, b.Data):]
+		}
 	}
 	m.Discard()
 }
@@ -54,7 +82,20 @@ type Inbox struct {
 }
 
 // Peek returns the next message to read.
-func (in *Inbox) Peek() (Message, bool) { return Message{in.ready.head}, in.ready.head != nil }
+func (in *Inbox) Peek() (Message, bool) {
+	b := in.ready.head
+	if b == nil || !b.Meta.packed {
+		return Message{head: b}, b != nil
+	}
+	m := Message{record: firstRecord(b)}
+	if b.Meta.size+len(m.record) == len(b.Data) {
+		m.head = b
+	}
+	return m, true
+}
+
+// Empty reports whether there is nothing to read.
+func (in *Inbox) Empty() bool { return in.ready.head == nil }
 
 // Pending returns the number of entries that cannot be read yet: whole messages ahead of their
 // turn, and unbroken runs of fragments.

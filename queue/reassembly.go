@@ -36,15 +36,28 @@ func (r *Reassembler) Waiting() int { return r.waiting }
 func (r *Reassembler) Ready() int { return r.ready }
 
 // Take removes the message that Peek returned.
-func (r *Reassembler) Take(in *Inbox) { r.ready -= in.ready.Pop().Meta.cost }
+func (r *Reassembler) Take(in *Inbox) {
+	b := in.ready.head
+	if !b.Meta.packed {
+		r.ready -= in.ready.Pop().Meta.cost
+		return
+	}
+	size := len(firstRecord(b))
+	r.ready -= Cost(size - recordHeaderSize)
+	if b.Meta.size += size; b.Meta.size == len(b.Data) {
+		in.ready.Pop()
+	}
+}
 
 // Add copies a fragment in. An ordered one must not be before in.Next. noneBefore says that every
 // earlier TSN has arrived or been given up, so that a fragment without its predecessor is useless.
 func (r *Reassembler) Add(in *Inbox, f *Fragment, noneBefore bool) {
-	b := pieces.Copy(f.Data)
-	b.Meta.label = f.Label
 	if f.Begins && f.Ends && (f.Unordered || f.MID == in.Next) {
-		r.deliver(in, b, len(f.Data), Cost(len(f.Data)))
+		if in.pack(f) {
+			r.ready += Cost(len(f.Data))
+		} else {
+			r.deliver(in, newPiece(f), len(f.Data), Cost(len(f.Data)))
+		}
 		if !f.Unordered {
 			in.Next++
 			r.releaseOrdered(in)
@@ -52,6 +65,7 @@ func (r *Reassembler) Add(in *Inbox, f *Fragment, noneBefore bool) {
 		return
 	}
 
+	b := newPiece(f)
 	joined := r.join(&run{
 		inbox: in, head: b, tail: b, size: len(f.Data), cost: Cost(len(f.Data)), mid: f.MID,
 		from: f.Position, to: f.Position, unordered: f.Unordered, begins: f.Begins, ends: f.Ends,
@@ -68,6 +82,12 @@ func (r *Reassembler) Add(in *Inbox, f *Fragment, noneBefore bool) {
 	case noneBefore && !r.Interleaved && !joined.begins:
 		r.retire(joined)
 	}
+}
+
+func newPiece(f *Fragment) *Buffer[piece] {
+	b := pieces.Copy(f.Data)
+	b.Meta.label = f.Label
+	return b
 }
 
 // join merges a new fragment with its neighbours, and returns the run that holds it.
