@@ -15,6 +15,7 @@ const unlimitedSends = 0
 type messageInfo struct {
 	stream   *Stream
 	mark     *resetMark
+	block    *messageBlock // nil if the buffer is the pool's
 	expires  instant
 	ppi      PayloadProtocolIdentifier
 	mid      mid
@@ -66,6 +67,7 @@ const maxOutstandingTSNs = 1<<15 - 1
 type sender struct {
 	core *core
 
+	arena     messageArena
 	scheduler queue.Scheduler[*Stream]
 	// unfinished is the stream in the middle of a message, which nothing may interrupt without I-DATA.
 	unfinished *Stream
@@ -131,9 +133,9 @@ func (s *sender) chunk(t tsn) *sentChunk {
 const controlReserve = 1 << 20
 
 // hasRoomFor reports whether a write need not wait.
-func (s *sender) hasRoomFor(st *Stream, m *message) bool {
-	settings, cost := s.core.settings, queue.Cost(len(m.Data))
-	if m.Meta.ppi == PayloadTypeWebRTCDCEP {
+func (s *sender) hasRoomFor(st *Stream, size int, ppi PayloadProtocolIdentifier) bool {
+	settings, cost := s.core.settings, queue.Cost(size)
+	if ppi == PayloadTypeWebRTCDCEP {
 		return s.bufferCost < settings.sendBuffer+controlReserve
 	}
 	if s.bufferCost > 0 && s.bufferCost+cost > settings.sendBuffer {
@@ -260,7 +262,7 @@ func (s *sender) releaseIfDone(m *message) {
 	if m.Meta.chunks == 0 && !m.Meta.queued {
 		s.bufferCost -= queue.Cost(len(m.Data))
 		s.core.notices.writable = true
-		messages.Release(m)
+		s.arena.release(m)
 	}
 }
 

@@ -29,17 +29,23 @@ func (s *Stream) WriteSCTP(payload []byte, ppi PayloadProtocolIdentifier) (int, 
 	if limit := min(a.MaxMessageSize(), largestSize); len(payload) > int(limit) {
 		return 0, fmt.Errorf("%w: %d bytes, of at most %d", ErrOutboundPacketTooLarge, len(payload), limit)
 	}
-	m := messages.Copy(payload)
-	m.Meta.ppi = ppi
+	var m *message
+	if len(payload) > arenaMessage {
+		m = messages.Copy(payload)
+	}
 
 	a.mu.Lock()
-	err := s.awaitRoom(m)
-	if err != nil || len(payload) == 0 {
+	if err := s.awaitRoom(len(payload), ppi); err != nil || len(payload) == 0 {
 		a.mu.Unlock()
-		messages.Release(m)
+		if m != nil {
+			messages.Release(m)
+		}
 		return 0, err
 	}
-	if ppi != PayloadTypeWebRTCDCEP {
+	if m == nil {
+		m = a.core.sender.arena.copyOf(payload, a.core.sender.bufferCost)
+	}
+	if m.Meta.ppi = ppi; ppi != PayloadTypeWebRTCDCEP {
 		s.applyReliability(m)
 	} else {
 		a.core.asker.openings.onWrite(&a.core, s, m)
@@ -54,7 +60,7 @@ func (s *Stream) WriteSCTP(payload []byte, ppi PayloadProtocolIdentifier) (int, 
 	return len(payload), nil
 }
 
-func (s *Stream) awaitRoom(m *message) error {
+func (s *Stream) awaitRoom(size int, ppi PayloadProtocolIdentifier) error {
 	a := s.association
 	for {
 		if err := s.writeError(); err != nil {
@@ -63,7 +69,7 @@ func (s *Stream) awaitRoom(m *message) error {
 		switch {
 		case a.core.settings.blockWrite && s.writing.expired(a):
 			return errWriteDeadlineExceeded
-		case len(m.Data) == 0 || a.core.sender.hasRoomFor(s, m):
+		case size == 0 || a.core.sender.hasRoomFor(s, size, ppi):
 			return nil
 		case !s.writing.wait(a):
 			return errWriteDeadlineExceeded

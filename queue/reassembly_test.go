@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"bytes"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -158,4 +159,33 @@ func TestFragmentsThatContradictEachOtherLeakNothing(t *testing.T) {
 		}
 		requireEmpty(t, &r)
 	}
+}
+
+func TestSmallMessagesKeepTheirOrderAndLabelsAmongLargeOnes(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 0))
+	var r Reassembler
+	var in Inbox
+	var unread [][]byte
+	cost, read, shared := 0, uint32(0), 0
+	for sent := uint32(0); sent < 5000 || len(unread) > 0; {
+		if sent < 5000 && (len(unread) == 0 || random.IntN(100) < 55) {
+			data := bytes.Repeat([]byte{byte(sent)}, 1+random.IntN(largestPacked+8))
+			r.Add(&in, &Fragment{Data: data, MID: MID(sent), Label: sent, Begins: true, Ends: true}, true)
+			unread, cost, sent = append(unread, data), cost+Cost(len(data)), sent+1
+			continue
+		}
+		m, _ := in.Peek()
+		require.Equal(t, read, m.Label())
+		if m.Shared() {
+			shared++
+		}
+		data := make([]byte, m.Size())
+		r.Take(&in)
+		m.MoveTo(data)
+		require.Equal(t, unread[0], data)
+		unread, cost, read = unread[1:], cost-Cost(len(data)), read+1
+		require.Equal(t, cost, r.Ready())
+		require.Equal(t, len(unread) == 0, in.Empty())
+	}
+	require.Greater(t, shared, 2500)
 }
