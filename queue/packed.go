@@ -28,8 +28,8 @@ func (in *Inbox) pack(f *Fragment) bool {
 		last.Meta.packed = true
 		in.ready.Push(last)
 	}
-	header := binary.NativeEndian.AppendUint16(binary.NativeEndian.AppendUint32(last.Data, f.Label), uint16(len(f.Data)))
-	last.Data = append(header, f.Data...)
+	last.Data = binary.NativeEndian.AppendUint16(binary.NativeEndian.AppendUint32(last.Data, f.Label), uint16(len(f.Data)))
+	last.Data = append(last.Data, f.Data...)
 	return true
 }
 
