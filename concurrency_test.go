@@ -59,9 +59,10 @@ func TestEveryMethodMayBeCalledFromAnyGoroutineAtAnyTime(t *testing.T) {
 	inBothFormats(t, 3, func(t *testing.T, seed uint64, format sctp.ClientOption) {
 		p := newPair(t, seed, link, format, sctp.WithStreamCounts(8, 8), sctp.WithSendBufferSize(20_000))
 		var callers sync.WaitGroup
+		first := [2]*sctp.Stream{openStream(t, p.a, 0), openStream(t, p.b, 0)}
 		for i := range uint64(16) {
 			a, random := [2]*sctp.Association{p.a, p.b}[i%2], rand.New(rand.NewPCG(seed, i))
-			s := openStream(t, a, 0)
+			s := first[i%2]
 			callers.Go(func() {
 				for range 200 {
 					if fresh, err := a.OpenStream(uint16(random.IntN(4)), 53); err == nil {
