@@ -3,6 +3,7 @@ package webrtc
 import (
 	"context"
 	"errors"
+	"strings"
 	"sync"
 	"testing"
 
@@ -62,7 +63,18 @@ func (s *scene) openGreeted(options rig.Options) pair {
 	s.Helper()
 	p := s.open(options)
 	s.transfer(p.near, p.far, rig.Text("hello"))
-	s.transfer(p.far, p.near, rig.Text("hello to you"))
+	reply := rig.Text("hello to you")
+	err := p.far.Send(s.ctx, reply)
+	if err != nil && !s.fromBrowser && strings.Contains(err.Error(), rig.StuckConnecting) {
+		// The hello arrived, so this is the page's fault alone. The channel must still close.
+		s.Log("replacing a channel:", err)
+		s.finish(p)
+		return s.openGreeted(options)
+	}
+	require.NoError(s, err)
+	received, err := p.near.Receive(s.ctx, 1)
+	require.NoError(s, err)
+	require.Equal(s, rig.Digests(reply), received)
 	return p
 }
 

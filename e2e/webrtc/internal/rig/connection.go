@@ -68,13 +68,21 @@ func Connect(ctx context.Context, page *Page, config Config) (*Connection, error
 	if err != nil {
 		return nil, errors.Join(err, mux.Close())
 	}
-	c := &Connection{Browser: browser, Go: goEnd{stack, page.flavor.Browser() == "chromium"}, stack: stack, mux: mux}
+	c := &Connection{Browser: browser, Go: goEnd{stack: stack}, stack: stack, mux: mux}
 	if err := c.establish(ctx, browser, offer); err != nil {
 		c.Close(ctx)
 		return nil, fmt.Errorf("connecting: %w", err)
 	}
+	if page.flavor.Browser() == "chromium" {
+		c.Go = goEnd{stack, c.GoFirst}
+	}
 	return c, nil
 }
+
+// StuckConnecting is in the error of a send on a channel that Chromium has left in the state
+// "connecting" for good, although its page receives on it. That befalls one in some thousands of
+// the channels that the other end opens.
+const StuckConnecting = "stuck connecting"
 
 func listen(config Config) (ice.UDPMux, error) {
 	socket, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})

@@ -24,9 +24,10 @@ type stack interface {
 // goEnd is the [End] on a stack.
 type goEnd struct {
 	stack
-	// awaitReceipt is for Chromium, which drops the messages of a channel that is reset before the
-	// page has taken it over. Only a message from the page proves that it has.
-	awaitReceipt bool
+	// receipts is set for Chromium, which drops the messages of a channel that is reset before the
+	// page has taken it over. Only a message from the page proves that it has, and that comes on
+	// another channel because of [StuckConnecting].
+	receipts Channel
 }
 
 func (e goEnd) Open(ctx context.Context, options Options) (Channel, error) {
@@ -38,8 +39,12 @@ func (e goEnd) Accept(ctx context.Context) (Channel, error) { return e.accept(ct
 func (e goEnd) Churn(ctx context.Context, rounds int) ([]uint16, error) {
 	var ids []uint16
 	var id *uint16
+	protocol := ""
+	if e.receipts != nil {
+		protocol = "receipt"
+	}
 	for n := range rounds {
-		channel, err := e.open(ctx, Options{Label: strconv.Itoa(n), Protocol: "receipt", ID: id})
+		channel, err := e.open(ctx, Options{Label: strconv.Itoa(n), Protocol: protocol, ID: id})
 		if err == nil {
 			err = e.round(ctx, channel, Round(n))
 		}
@@ -56,8 +61,8 @@ func (e goEnd) round(ctx context.Context, channel Channel, messages []Message) e
 	if err := channel.Send(ctx, messages...); err != nil {
 		return err
 	}
-	if e.awaitReceipt {
-		if _, err := channel.Receive(ctx, 1); err != nil {
+	if e.receipts != nil {
+		if _, err := e.receipts.Receive(ctx, 1); err != nil {
 			return err
 		}
 	}

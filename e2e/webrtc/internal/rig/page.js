@@ -1,6 +1,7 @@
 // The browser's end of a connection. Go calls the commands below over a WebSocket.
 
 const highWater = 4 << 20;
+const stuckAfter = 5000; // milliseconds
 
 // Connections and channels, by the handle that Go knows them by.
 const objects = new Map();
@@ -43,10 +44,10 @@ class Channel extends Watched {
   received = [];
   bytes = 0;
   counting = false;
-  receipted = false;
+  heard = false;
   closed = false;
 
-  constructor(raw) {
+  constructor(raw, sendReceipt) {
     super();
     this.raw = raw;
     raw.binaryType = "arraybuffer";
@@ -54,10 +55,8 @@ class Channel extends Watched {
     raw.onopen = raw.onbufferedamountlow = () => this.changed();
     raw.onmessage = ({ data }) => {
       if (this.closed) return; // so that a message after the close event counts as lost
-      if (raw.protocol === "receipt" && !this.receipted) {
-        this.receipted = true;
-        this.opened().then(() => raw.readyState === "open" && raw.send("receipt"));
-      }
+      if (raw.protocol === "receipt" && !this.heard) sendReceipt();
+      this.heard = true;
       if (this.counting) this.bytes += data.byteLength;
       else this.received.push(digest(data));
       this.changed();
@@ -70,7 +69,15 @@ class Channel extends Watched {
 
   // In Chromium even a channel that the peer opened can go back to "connecting" for a moment.
   async opened() {
-    await this.until(() => this.raw.readyState !== "connecting");
+    if (this.raw.readyState !== "connecting") return this;
+    let stuck = false;
+    const timer = setTimeout(() => {
+      stuck = this.heard;
+      this.changed();
+    }, stuckAfter);
+    await this.until(() => stuck || this.raw.readyState !== "connecting");
+    clearTimeout(timer);
+    if (this.raw.readyState === "connecting") throw Error("stuck connecting");
     return this;
   }
 
@@ -107,7 +114,7 @@ class Connection extends Watched {
   }
 
   adopt(raw) {
-    this.channels.push(new Channel(raw));
+    this.channels.push(new Channel(raw, () => this.first.raw.send("receipt")));
     return this.channels.at(-1);
   }
 }
