@@ -158,6 +158,7 @@ func TestSetPrimary(t *testing.T) {
 		require.ErrorIs(t, p.client.SetPrimary(server3), sctp.ErrRequestFailed)
 		require.NoError(t, p.client.SetPrimary(server2))
 		before := w.bytesTo(server1, twoClients...)
+		time.Sleep(time.Second) // what was queued may all have been sent already
 		flow.finish(t)
 		require.Less(t, w.bytesTo(server1, twoClients...)-before, int64(2500))
 		require.Greater(t, w.bytesTo(server2, client2), int64(20_000))
