@@ -180,5 +180,6 @@ func (a *addressState) deleteRemote(addr, source netip.Addr) causeCode {
 		a.removePath(p)
 		a.core.emit(AddressEvent{p.route.remote, AddressRemoved})
 	}
+	a.core.paths.probeDoubtful()
 	return 0
 }

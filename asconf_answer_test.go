@@ -244,6 +244,16 @@ func TestAsconfSwapOfThePeersOnlyAddress(t *testing.T) { // §5.3.2
 	s.expectMessage(1, 0, "held")
 }
 
+func TestThePeersOnlyAddressIsProbedOftenUntilItIsConfirmed(t *testing.T) {
+	s := singleHomed(t)
+	s.from = between(ourA, peerB)
+	s.send(s.signed(asconfOf(peerTSN, peerA, adding(1, peerB), deleting(2, peerA))))
+	s.advance(20 * time.Second) // more lost probes than make a path inactive
+	s.take()
+	s.advance(10 * time.Second)
+	require.GreaterOrEqual(t, len(chunksOf(s.take(), chunkHeartbeat)), 3)
+}
+
 func TestAsconfFloodIsBounded(t *testing.T) {
 	s, victim := singleHomed(t), peerB
 	start, probes := s.now, 0

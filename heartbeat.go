@@ -57,7 +57,8 @@ func (p *path) probeIfFailed() {
 func (p *path) doubtful() bool {
 	c := p.core
 	switch {
-	case p.errors > 0 && p == c.paths.current && p.state != PathUnconfirmed && p.hasOtherSources():
+	// With no confirmed address left, nothing can be sent until this one answers.
+	case p == c.paths.current && (p.state == PathUnconfirmed || (p.errors > 0 && p.hasOtherSources())):
 		return true
 	case p.errors > c.settings.maxPathRetransmits:
 		// Data would move to this path as soon as it answered.
