@@ -86,6 +86,7 @@ func (s *sender) abandon(m *message) {
 			s.next++
 			m.Meta.chunks++
 		}
+		m.Meta.stream.out.turnBytes -= len(m.Data) - int(m.Meta.sent)
 		s.dequeue(m.Meta.stream)
 		s.releaseIfDone(m)
 	}

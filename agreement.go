@@ -124,6 +124,7 @@ func (c *core) establish(local, peer *initChunk) {
 	c.streams.outCount = int(min(local.outStreams, peer.inStreams))
 	c.streams.inCount = int(min(local.inStreams, peer.outStreams))
 	c.sender.start(c, local.tsn, peer.window)
+	c.sender.chooseOrder()
 	c.receiver.start(c, peer.tsn)
 	c.asker = asker{core: c, next: requestSeq(local.tsn)}
 	c.answerer = answerer{core: c, expected: requestSeq(peer.tsn)}

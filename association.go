@@ -2,10 +2,13 @@ package sctp
 
 import (
 	"context"
+	"errors"
 	"io"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/sctp/sctp/internal/bridge"
 )
 
 // Association is an SCTP association: many streams of messages between two ends. Every method may
@@ -24,8 +27,8 @@ type Association struct {
 	maxMessageSize       atomic.Uint32
 
 	// startFlush is the method value a.flush, kept so that starting it does not allocate.
-	startFlush func()
-	flushing   bool
+	startFlush        func()
+	flushing, writing bool
 	// sinceYield is what has been written since a writer last made way for it.
 	sinceYield int
 
@@ -100,6 +103,9 @@ func (a *Association) OpenStream(streamIdentifier uint16, defaultPayloadType Pay
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if err := a.core.usable(); err != nil {
+		if a.core.settings.dropIn {
+			return nil, ErrAssociationClosed
+		}
 		return nil, err
 	}
 	s, err := a.core.streams.open(streamID(streamIdentifier))
@@ -121,7 +127,7 @@ func (a *Association) AcceptStream() (*Stream, error) {
 			s.attach(a)
 			return s, nil
 		}
-		if c.endedGracefully() || c.shutdown.byUser {
+		if c.endedGracefully() || c.shutdown.byUser || (c.err != nil && c.settings.dropIn) {
 			return nil, io.EOF
 		}
 		if c.err != nil {
@@ -135,6 +141,7 @@ func (a *Association) AcceptStream() (*Stream, error) {
 // context ends first, it returns the context's error, and the shutdown goes on.
 func (a *Association) Shutdown(ctx context.Context) error {
 	a.lock()
+	late := a.core.state == stateEnded
 	a.core.shutdown.begin()
 	a.core.progress()
 	a.unlock()
@@ -143,12 +150,15 @@ func (a *Association) Shutdown(ctx context.Context) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	a.awaitRelease()
+	_ = a.awaitRelease() // the data has been delivered either way
 
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.core.endedGracefully() {
 		return a.core.shutdown.stranded
+	}
+	if late {
+		return matching(a.core.err, bridge.ErrLateShutdown)
 	}
 	return a.core.err
 }
@@ -156,28 +166,27 @@ func (a *Association) Shutdown(ctx context.Context) error {
 // Close ends the association at once and closes its conn, whose error it returns. Data that has not
 // been acknowledged is lost; use [Association.Shutdown] to deliver it. The peer learns of it from
 // the conn, or over UDP from an ABORT.
+//
+// If the conn's own Close has not returned within a second, Close returns a timeout error and
+// leaves it running. That happens when pion/dtls cannot write its closing alert: close the socket
+// beneath it then.
 func (a *Association) Close() error {
-	if !a.endByUser(func(c *core) {
+	return a.endByUser(func(c *core) {
 		if c.addresses != nil {
 			c.sendAbort(cause{code: causeUserAbort})
 		}
 		c.end(errClosedLocally)
-	}) {
-		return nil
-	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.closeErr
+	})
 }
 
 // Abort ends the association at once, as [Association.Close] does, and first sends the peer the
 // reason.
 func (a *Association) Abort(reason string) {
-	a.endByUser(func(c *core) { c.abort(cause{causeUserAbort, []byte(reason)}) })
+	_ = a.endByUser(func(c *core) { c.abort(cause{causeUserAbort, []byte(reason)}) })
 }
 
-// endByUser reports whether the association was still running.
-func (a *Association) endByUser(end func(*core)) bool {
+// endByUser returns the conn's error only to the call that ended the association.
+func (a *Association) endByUser(end func(*core)) error {
 	a.lock()
 	running := a.core.state != stateEnded
 	if running {
@@ -185,8 +194,10 @@ func (a *Association) endByUser(end func(*core)) bool {
 		end(&a.core)
 	}
 	a.unlock()
-	a.awaitRelease()
-	return running
+	if err := a.awaitRelease(); running || errors.Is(err, errStuckConn) {
+		return err
+	}
+	return nil
 }
 
 // Done returns a channel that is closed when the association has ended.

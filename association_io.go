@@ -8,9 +8,11 @@ import (
 
 // transport carries an association's packets out. Its owner brings them in, through receive.
 type transport interface {
-	// write returns an error only if the transport has failed for good.
+	// write tries every packet, and returns the last failure. That only means a lost packet: it is
+	// for the reading side to say that a transport is gone.
 	write(out *outbox) error
-	close() error
+	// close is told whether a write is still in progress.
+	close(writing bool) error
 }
 
 const (
@@ -67,11 +69,12 @@ func (a *Association) flush() {
 		if len(out.packets) == 0 {
 			continue
 		}
+		a.writing = true
 		a.unlock()
 		err := a.write(out)
 		a.lock()
-		if err != nil {
-			a.core.shutdown.onTransportError(err)
+		if a.writing = false; err != nil {
+			a.core.writeErr, a.core.writeErrAt = err, a.core.now
 		}
 	}
 	a.settle()
@@ -145,7 +148,15 @@ func (a *Association) onEnded() {
 
 func (a *Association) releaseTransport() {
 	a.release.Do(func() {
-		err := a.transport.close()
+		a.mu.Lock()
+		writing := a.writing
+		// Under pion/webrtc, closing the conn would end the call's audio and video too.
+		keep := a.core.settings.dropIn && !a.wasUp && !a.core.shutdown.byUser
+		a.mu.Unlock()
+		var err error
+		if !keep {
+			err = a.transport.close(writing)
+		}
 		a.mu.Lock()
 		a.closeErr = err
 		a.timer.Stop()
@@ -154,11 +165,14 @@ func (a *Association) releaseTransport() {
 	})
 }
 
-func (a *Association) awaitRelease() {
+// awaitRelease returns the result of closing the transport, or says that this is stuck.
+func (a *Association) awaitRelease() error {
 	patience := time.NewTimer(releaseTimeout)
 	defer patience.Stop()
 	select {
 	case <-a.released:
+		return a.closeErr
 	case <-patience.C:
+		return errStuckConn
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pion/logging"
 
+	"github.com/sctp/sctp/internal/bridge"
 	"github.com/sctp/sctp/internal/congestion"
 	"github.com/sctp/sctp/internal/testhook"
 )
@@ -75,22 +76,25 @@ const (
 	defaultHeartbeatInterval = 30 * time.Second
 	defaultCookieLife        = 60 * time.Second
 	defaultPathRetransmits   = 5
+	// defaultPeerTimeout is twice the longest outage that an association must survive.
+	defaultPeerTimeout = 2 * time.Minute
 	// byTime, as a retry limit, says that the time of silence decides and not a count.
 	byTime = -1
 )
 
 // settings is what the options add up to. It does not change once an association has it.
 type settings struct {
-	conn       net.Conn
-	loggers    logging.LoggerFactory
-	name       string
-	onEvent    func(Event)
-	tap        func(Direction, []byte)
-	hooks      testhook.Hooks
-	snap       *snapTokens
-	udp        *udpSettings // nil unless an option for Dial and Listen was given
-	weights    map[streamID]uint16
-	adaptation *uint32
+	conn         net.Conn
+	loggers      logging.LoggerFactory
+	name         string
+	onEvent      func(Event)
+	tap          func(Direction, []byte)
+	hooks        testhook.Hooks
+	snap         *snapTokens
+	udp          *udpSettings // nil unless an option for Dial and Listen was given
+	weights      map[streamID]uint16
+	adaptation   *uint32
+	newScheduler func() bridge.Scheduler
 
 	mtu, maxMessageSize       int
 	sendBuffer, receiveBuffer int // receiveBuffer is zero when it tunes itself
@@ -101,6 +105,7 @@ type settings struct {
 
 	rtoInitial, rtoMin, rtoMax         time.Duration // rtoMax is zero for backoffCap
 	heartbeatInterval, cookieLife      time.Duration
+	peerTimeout                        time.Duration // zero for no limit
 	minRTTWindow, reorderFloor         time.Duration
 	peerAckDelay                       time.Duration
 	maxRetransmits, maxInitRetransmits int
@@ -113,13 +118,15 @@ type settings struct {
 	checksum              checksum
 
 	portsSet, blockWrite, acceptZeroChecksum, interleaving, roundRobin bool
+	// dropIn selects the behaviour of pion/sctp where a program could depend on it.
+	dropIn bool
 }
 
 func newSettings[O comparable](options []O, apply func(O, *settings) error) (*settings, error) {
 	s := &settings{
 		mtu: defaultMTU, maxMessageSize: defaultMaxMessageSize, sendBuffer: defaultSendBuffer,
 		heartbeatInterval: defaultHeartbeatInterval, cookieLife: defaultCookieLife,
-		minRTTWindow:   30 * time.Second,
+		minRTTWindow: 30 * time.Second, peerTimeout: defaultPeerTimeout,
 		maxRetransmits: byTime, maxInitRetransmits: byTime, maxPathRetransmits: defaultPathRetransmits,
 		localPort: defaultPort, remotePort: defaultPort, outStreams: maxStreams, inStreams: maxStreams,
 		policy:       ReconfigPolicy{StreamReset: true, AddStreams: true},
@@ -139,7 +146,7 @@ func newSettings[O comparable](options []O, apply func(O, *settings) error) (*se
 
 // reconcile fills in the defaults that depend on other settings.
 func (s *settings) reconcile() error {
-	if s.rtoMax != 0 && s.rtoMin > s.rtoMax {
+	if s.rtoMax != 0 && s.rtoMin > s.rtoMax && !s.dropIn { // in which the maximum wins
 		return optionError("WithRTOMin", "is above WithRTOMax")
 	}
 	if s.reassemblySize != 0 && s.reassemblySize < s.receiveBuffer {
@@ -164,4 +171,17 @@ func (s *settings) logger() logging.LeveledLogger {
 		return logging.NewDefaultLoggerFactory().NewLogger("sctp")
 	}
 	return s.loggers.NewLogger("sctp")
+}
+
+// handshakeTimeout is how long an unanswered INIT or COOKIE ECHO is repeated. The drop-in takes as
+// long as pion/sctp does over its nine tries: pion/webrtc negotiates nothing until the handshake
+// has returned, so it must not last for ever.
+func (s *settings) handshakeTimeout() (total time.Duration) {
+	if !s.dropIn || s.peerTimeout != 0 {
+		return s.peerTimeout
+	}
+	for try := range 9 {
+		total += min(time.Second<<try, cmp.Or(s.rtoMax, time.Minute))
+	}
+	return total
 }

@@ -29,26 +29,29 @@ const (
 // connTransport runs an association on a net.Conn that keeps message boundaries (RFC 8261).
 type connTransport struct{ conn net.Conn }
 
-func (t *connTransport) write(out *outbox) error {
+func (t *connTransport) write(out *outbox) (failure error) {
 	if batcher, ok := t.conn.(batchWriter); ok {
-		return lasting(batcher.WritePackets(out.packets))
+		return batcher.WritePackets(out.packets)
 	}
 	for _, packet := range out.packets {
-		if _, err := t.conn.Write(packet); lasting(err) != nil {
-			return err
+		if _, err := t.conn.Write(packet); err != nil {
+			failure = err
 		}
 	}
-	return nil
+	return failure
 }
 
-func (t *connTransport) close() error { return t.conn.Close() }
-
-// lasting returns nil for an error that only means a lost packet.
-func lasting(err error) error {
-	if err == nil || udpsock.ReportsLoss(err) || mayBeShortBuffer(err) {
-		return nil
+func (t *connTransport) close(writing bool) error {
+	if writing { // some conns' Close waits for their Write
+		_ = t.conn.SetWriteDeadline(time.Now())
 	}
-	return err
+	return t.conn.Close()
+}
+
+// lasting reports whether a failed read means that the conn is gone. It does, unless it tells of
+// one packet only: an ICMP error, or a buffer that was too short.
+func lasting(err error) bool {
+	return err != nil && !udpsock.ReportsLoss(err) && !mayBeShortBuffer(err)
 }
 
 // mayBeShortBuffer allows for pion/dtls, which reports a short buffer only as a temporary error.
@@ -72,7 +75,7 @@ func (t *connTransport) readLoop(a *Association) {
 				return
 			}
 		}
-		if lasting(err) != nil {
+		if lasting(err) {
 			a.onTransportError(err)
 			return
 		}

@@ -3,6 +3,8 @@ package sctp
 import (
 	"context"
 	"errors"
+
+	"github.com/sctp/sctp/internal/bridge"
 )
 
 // Client starts an association on config.NetConn, and waits for the handshake. Both ends may be
@@ -74,8 +76,10 @@ func (a *Association) awaitHandshake(ctx context.Context) (*Association, error) 
 	// An association that came up and ended again may hold messages to read.
 	up, err := a.wasUp, a.core.err
 	if !up && err == nil {
-		err = ctx.Err()
+		err, a.core.shutdown.byUser = ctx.Err(), true
 		a.core.end(errClosedLocally)
+	} else if !up && !errors.Is(err, ErrPeerUnreachable) {
+		err = matching(err, bridge.ErrEndedInHandshake)
 	}
 	a.unlock()
 	if !up {

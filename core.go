@@ -2,6 +2,8 @@ package sctp
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -61,6 +63,9 @@ type core struct {
 	notices     notices
 	trimAt      instant
 	stats       Stats
+	// writeErr is the latest failure of the transport to write a packet.
+	writeErr   error
+	writeErrAt instant
 
 	policy    ReconfigPolicy
 	resetMode ResetMode
@@ -214,7 +219,7 @@ func (c *core) endedGracefully() bool { return c.err == errShutDown } //nolint:e
 // readError is what a stream's reader gets after the last message, once the association has ended.
 func (c *core) readError() error {
 	switch {
-	case c.endedGracefully():
+	case c.endedGracefully(), c.settings.dropIn && (c.shutdown.byUser || errors.Is(c.err, io.ErrUnexpectedEOF)):
 		return io.EOF
 	case c.shutdown.byUser:
 		// pion/webrtc takes any other error for a failure of the channel.
@@ -229,4 +234,13 @@ func (c *core) usable() error {
 		return nil
 	}
 	return cmp.Or(c.err, errShutDown)
+}
+
+// unreachable returns the error for a silent peer. It names a write that failed during the
+// silence, since that may be the true cause.
+func (c *core) unreachable(quiet silence, what string) error {
+	if c.writeErr != nil && c.writeErrAt >= quiet.since {
+		return fmt.Errorf("%w: %s; the last write that failed: %w", ErrPeerUnreachable, what, notEOF(c.writeErr))
+	}
+	return fmt.Errorf("%w: %s", ErrPeerUnreachable, what)
 }

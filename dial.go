@@ -48,7 +48,7 @@ func Dial(ctx context.Context, local, remote []netip.AddrPort, opts ...ClientOpt
 	}
 	a.unlock()
 	if _, err = a.awaitHandshake(ctx); err != nil {
-		a.awaitRelease() // so that the caller can try again on the same port
+		_ = a.awaitRelease() // so that the caller can try again on the same port
 		return nil, err
 	}
 	return a, nil

@@ -118,6 +118,8 @@ func (c *core) dispatch(chunks []byte, from route) {
 		case c.auth != nil && !authenticated && c.auth.required.has(kind):
 			c.drop(&c.stats.Drops.Unauthenticated, "a chunk that came without AUTH")
 			goOn = kind != chunkAsconf // RFC 5061 D5
+		case (kind == chunkData || kind == chunkIData) && (c.state == stateShutdownReceived || c.state == stateShutdownAckSent):
+			c.unexpected("data after the peer's SHUTDOWN") // RFC 9260 §6
 		case (kind == chunkData || kind == chunkIData) && c.state.up():
 			hadData = true
 			c.receiver.onData(next)
@@ -207,7 +209,11 @@ func (c *core) onAbort(raw chunk) {
 		err.Code, err.Reason = uint16(causes[0].code), string(causes[0].info)
 	}
 	c.control = queue.Ring[controlPacket]{} // §9.1: no answer to anything
-	c.end(err)
+	if c.settings.dropIn {
+		c.end(dropInAbortError{err})
+	} else {
+		c.end(err)
+	}
 }
 
 func (c *core) onError(raw chunk) {

@@ -1,6 +1,7 @@
 package sctp
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -29,9 +30,8 @@ func (e *endpoint) newMember(sockets []*socket, clock clock, random entropy) *As
 	return a
 }
 
-// write sends each run of packets with one route in one call. A route that fails is a lost packet:
-// another may work.
-func (t *udpTransport) write(out *outbox) error {
+// write sends each run of packets with one route in one call.
+func (t *udpTransport) write(out *outbox) (failure error) {
 	for packets, routes := out.packets, out.routes; len(packets) > 0; {
 		n := 1
 		for n < len(routes) && routes[n] == routes[0] {
@@ -41,11 +41,11 @@ func (t *udpTransport) write(out *outbox) error {
 		s := t.sockets[routes[0].local]
 		t.endpoint.mu.RUnlock()
 		if s != nil {
-			_ = s.WritePackets(packets[:n], routes[0].remote)
+			failure = cmp.Or(s.WritePackets(packets[:n], routes[0].remote), failure)
 		}
 		packets, routes = packets[n:], routes[n:]
 	}
-	return nil
+	return failure
 }
 
 // follow brings the endpoint into line with the association's tag and addresses.
@@ -95,7 +95,7 @@ func (t *udpTransport) unregister() {
 	t.peers = nil
 }
 
-func (t *udpTransport) close() error {
+func (t *udpTransport) close(bool) error {
 	t.endpoint.mu.Lock()
 	t.unregister()
 	held := slices.Collect(maps.Values(t.sockets))

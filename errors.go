@@ -8,6 +8,8 @@ import (
 	"net"
 	"os"
 	"slices"
+
+	"github.com/sctp/sctp/internal/bridge"
 )
 
 var (
@@ -54,7 +56,10 @@ var (
 	ErrHandshakeCookieEcho = ErrPeerUnreachable
 )
 
-const errWriteDeadlineExceeded = deadlineError("sctp: write deadline exceeded")
+const (
+	errWriteDeadlineExceeded = deadlineError("sctp: write deadline exceeded")
+	errStuckConn             = deadlineError("sctp: the conn's Close has not returned, so its socket may still be open")
+)
 
 var (
 	errClosedLocally = matching(ErrAssociationClosed, net.ErrClosed)
@@ -85,13 +90,17 @@ func matching(err error, also ...error) error { return &matchingError{err, also}
 func (e *matchingError) Unwrap() error        { return e.error }
 func (e *matchingError) Is(target error) bool { return slices.Contains(e.also, target) }
 
-// transportError ends an association whose conn failed. The conn's io.EOF must not pass for the
-// end of a stream's data, which may have been cut short.
+// transportError ends an association whose conn failed.
 func transportError(err error) error {
+	return fmt.Errorf("%w: transport: %w", ErrAssociationClosed, notEOF(err))
+}
+
+// notEOF keeps a conn's io.EOF from passing for the end of a stream's data, which may have been cut short.
+func notEOF(err error) error {
 	if errors.Is(err, io.EOF) {
-		err = io.ErrUnexpectedEOF
+		return io.ErrUnexpectedEOF
 	}
-	return fmt.Errorf("%w: transport: %w", ErrAssociationClosed, err)
+	return err
 }
 
 // AbortError is how an association ends after an ABORT chunk, from either end. It also matches
@@ -122,7 +131,27 @@ func (e *AbortError) Error() string {
 
 // Is matches [ErrAssociationClosed], and [ErrUserInitiatedAbort] if that was the cause.
 func (e *AbortError) Is(target error) bool {
-	return target == ErrAssociationClosed || (target == ErrUserInitiatedAbort && causeCode(e.Code) == causeUserAbort)
+	return target == ErrAssociationClosed || (target == ErrUserInitiatedAbort && causeCode(e.Code) == causeUserAbort) ||
+		(target == bridge.ErrAborted && e.Remote)
+}
+
+// dropInAbortError words the peer's abort so that programs which search pion/sctp's text find theirs.
+type dropInAbortError struct{ *AbortError }
+
+func (e dropInAbortError) Unwrap() error { return e.AbortError }
+
+func (e dropInAbortError) Error() string {
+	name := causeCode(e.Code).String()
+	switch causeCode(e.Code) {
+	case 0:
+		return fmt.Sprintf("sctp: %v: ", bridge.ErrAborted)
+	case causeUserAbort:
+		name = "User Initiated Abort"
+	case causeProtocolViolation:
+		name = "Protocol Violation"
+	}
+	quoted := fmt.Sprintf("%.256q", e.Reason)
+	return fmt.Sprintf("sctp: %v: (%s: %s)", bridge.ErrAborted, name, quoted[1:len(quoted)-1])
 }
 
 // outcome is the result of a request that callers may wait for.

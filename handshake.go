@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"fmt"
 	"time"
+
+	"github.com/sctp/sctp/internal/bridge"
 )
 
 // handshake starts an association, from either side or both (RFC 9260 §5). This file has the side
@@ -64,8 +66,12 @@ func (h *handshake) timeout() {
 	if !h.retryAt.due(c.now) {
 		return
 	}
-	if h.attempt.silence.exceeds(c.settings.maxInitRetransmits, c.now) {
-		c.end(fmt.Errorf("%w: no answer to the handshake", ErrPeerUnreachable))
+	if h.attempt.silence.exceeds(c.settings.maxInitRetransmits, c.settings.handshakeTimeout(), c.now) {
+		step := bridge.ErrNoInitAck
+		if c.state == stateCookieEchoed {
+			step = bridge.ErrNoCookieAck
+		}
+		c.end(matching(c.unreachable(h.attempt.silence, "no answer to the handshake"), step))
 		return
 	}
 	c.paths.current.rtt.backOff()

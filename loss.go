@@ -21,11 +21,13 @@ func (s sendSerial) before(t sendSerial) bool { return int32(s-t) < 0 }
 
 // transmission is a run of consecutive TSNs that left in one packet.
 type transmission struct {
-	stamp  congestion.Stamp
-	first  tsn
-	bytes  int32 // still in flight
-	count  uint16
-	resent bool
+	stamp congestion.Stamp
+	first tsn
+	// previous is the transmission that had the last chunk before, if this one repeats it.
+	previous sendSerial
+	bytes    int32 // still in flight
+	count    uint16
+	resent   bool
 }
 
 // lossDetector finds one path's lost packets by time: RACK and tail loss probes (RFC 8985).
@@ -140,10 +142,15 @@ func (l *lossDetector) afterSack() {
 	}
 	l.ackedBytes, l.probes = 0, 0
 
-	// An answer that comes too soon for a retransmission is for the original (RFC 8985 §6.2).
 	overtaken := l.ackedLast.before(l.delivered)
-	if (!newest.resent || ack.RTT >= p.rtt.min) && !overtaken {
+	switch {
+	case overtaken:
+	case !newest.resent || ack.RTT >= p.rtt.min:
 		l.delivered, l.deliveredRTT = l.ackedLast, ack.RTT
+	// An answer that comes too soon for a retransmission is for the copy before (RFC 8985 §6.2),
+	// unless the path has become shorter. Either way, what left before that copy is overdue.
+	case newest.bytes == 0 && l.delivered.before(newest.previous):
+		l.delivered, l.deliveredRTT = newest.previous, p.rtt.smoothed
 	}
 	if newest.resent || overtaken || p.core.sender.earlierReach.omits(&newest) {
 		ack.RTT = -1

@@ -165,3 +165,22 @@ func TestAGapIsAcknowledgedAtOnceAndOtherwiseEverySecondPacket(t *testing.T) {
 	arrive(10)
 	require.Equal(t, ackDelay, s.awaitPacket())
 }
+
+// Older pion refuses data on new streams until the first message of a stream that it has begun to
+// accept is there.
+func TestRepeatedTimeoutsReachAChunkThatHoldsUpItsStream(t *testing.T) {
+	s := established(t, WithInitialCwnd(64<<10))
+	for id := range streamID(20) {
+		s.write(s.open(id), strings.Repeat("x", 1000))
+	}
+	s.write(s.open(19), "arrives")
+	s.send(sackOf(ourTSN-1, gapBlock{21, 21}))
+	s.advance(time.Second)
+	s.take()
+	s.advance(5 * time.Second)
+	var resent []tsn
+	for _, c := range chunksOf(s.take(), chunkIData) {
+		resent = append(resent, tsn(be.Uint32(c.value())))
+	}
+	require.Subset(t, resent, []tsn{ourTSN, ourTSN + 19})
+}

@@ -46,9 +46,15 @@ func checkedOption(name string, valid bool, problem string, set func(*settings))
 }
 
 // sizeOption takes a size above largestSize as that, since callers use such values for "no limit".
+// The drop-in also raises one that is too small, since pion/sctp refuses only zero.
 func sizeOption(name string, size, least uint32, field func(*settings) *int) option {
-	return checkedOption(name, size >= least, fmt.Sprintf("%d is below %d", size, least),
-		func(s *settings) { *field(s) = int(min(size, largestSize)) })
+	return func(s *settings) error {
+		if size < least && (size == 0 || !s.dropIn) {
+			return optionError(name, fmt.Sprintf("%d is below %d", size, least))
+		}
+		*field(s) = int(min(max(size, least), largestSize))
+		return nil
+	}
 }
 
 // WithNetConn sets the conn to run on, which must keep message boundaries: DTLS, as a rule. The
@@ -103,8 +109,12 @@ func WithAdler32Checksum(b bool) AssociationOption {
 
 // WithMTU sets the largest SCTP packet to send, from 256 to 65535 bytes. The default is 1191.
 func WithMTU(size uint32) AssociationOption {
-	return checkedOption("WithMTU", size >= minMTU && size <= maxPacketSize,
-		fmt.Sprintf("%d is not from %d to %d", size, minMTU, maxPacketSize), func(s *settings) { s.mtu = int(size) })
+	return option(func(s *settings) error {
+		if s.mtu = int(min(max(size, minMTU), maxPacketSize)); uint32(s.mtu) != size && (size == 0 || !s.dropIn) {
+			return optionError("WithMTU", fmt.Sprintf("%d is not from %d to %d", size, minMTU, maxPacketSize))
+		}
+		return nil
+	})
 }
 
 // WithMaxMessageSize sets the largest message that can be written. The default is 64 KiB.

@@ -32,7 +32,7 @@ func applyGroup[S any, O ~func(*S) error](options []O, to *S) error {
 // WithInterleavingRoundRobinScheduler gives each stream one turn a round, whatever its priority.
 func WithInterleavingRoundRobinScheduler() AssociationInterleavingOption {
 	return func(s *interleavingSettings) error {
-		s.roundRobin = true
+		s.roundRobin, s.newScheduler = true, nil
 		return nil
 	}
 }
@@ -41,7 +41,7 @@ func WithInterleavingRoundRobinScheduler() AssociationInterleavingOption {
 // priorities. It is the default.
 func WithInterleavingWeightedFairQueueingScheduler() AssociationInterleavingOption {
 	return func(s *interleavingSettings) error {
-		s.roundRobin = false
+		s.roundRobin, s.newScheduler = false, nil
 		return nil
 	}
 }
@@ -59,6 +59,6 @@ func (s *settings) setWeight(id, weight uint16) error {
 	if s.weights == nil {
 		s.weights = map[streamID]uint16{}
 	}
-	s.weights[streamID(id)] = weight
+	s.weights[streamID(id)], s.newScheduler = weight, nil
 	return nil
 }

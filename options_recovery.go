@@ -94,18 +94,26 @@ func WithCookieLifetime(lifetime time.Duration) AssociationOption {
 	return durationOption("WithCookieLifetime", lifetime, time.Millisecond, func(s *settings) *time.Duration { return &s.cookieLife })
 }
 
+// WithPeerTimeout sets how long the peer may leave every retransmission and heartbeat unanswered
+// before the association, or its handshake, fails with [ErrPeerUnreachable]. The default is two
+// minutes. Zero means no limit, which suits a conn that notices a dead peer itself, as ICE does.
+// [WithMaxRetransmits] and [WithMaxInitRetransmits] each put a count in its place.
+func WithPeerTimeout(timeout time.Duration) AssociationOption {
+	return durationOption("WithPeerTimeout", timeout, 0, func(s *settings) *time.Duration { return &s.peerTimeout })
+}
+
 func countOption(name string, count int, field func(*settings) *int) option {
 	return checkedOption(name, count >= 0, "is negative", func(s *settings) { *field(s) = count })
 }
 
 // WithMaxRetransmits ends the association after more than so many timeouts in a row, as
-// Association.Max.Retrans does in RFC 9260 (10 there). By default two minutes of them end it.
+// Association.Max.Retrans does in RFC 9260 (10 there). By default [WithPeerTimeout] decides.
 func WithMaxRetransmits(count int) AssociationOption {
 	return countOption("WithMaxRetransmits", count, func(s *settings) *int { return &s.maxRetransmits })
 }
 
 // WithMaxInitRetransmits fails the handshake after so many unanswered repeats of INIT or COOKIE
-// ECHO, as Max.Init.Retransmits does in RFC 9260 (8 there). By default two minutes of them fail it.
+// ECHO, as Max.Init.Retransmits does in RFC 9260 (8 there). By default [WithPeerTimeout] decides.
 func WithMaxInitRetransmits(count int) AssociationOption {
 	return countOption("WithMaxInitRetransmits", count, func(s *settings) *int { return &s.maxInitRetransmits })
 }

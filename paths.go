@@ -7,12 +7,11 @@ import (
 	"time"
 )
 
-const (
-	// By default the peer is unreachable after this long without an answer to this many tries.
-	// It is twice the longest outage that an association must survive.
-	silenceLimit    = 2 * time.Minute
-	silenceMinTries = 5
-)
+// silenceLimit is how long to wait for something that the peer has promised.
+const silenceLimit = 2 * time.Minute
+
+// silenceMinTries is how many tries must fail before a limit of time can end an association.
+const silenceMinTries = 5
 
 // silence counts timeouts in a row.
 type silence struct {
@@ -20,13 +19,14 @@ type silence struct {
 	timeouts int
 }
 
-// exceeds counts one more, and reports whether it is one too many.
-func (s *silence) exceeds(limit int, now instant) bool {
+// exceeds counts one more, and reports whether it is one too many. The limit is a count, or else
+// byTime, and then the timeout decides unless it is zero.
+func (s *silence) exceeds(limit int, timeout time.Duration, now instant) bool {
 	if s.timeouts++; s.timeouts == 1 {
 		s.since = now
 	}
 	if limit == byTime {
-		return s.timeouts >= silenceMinTries && now.since(s.since) >= silenceLimit
+		return timeout > 0 && s.timeouts >= silenceMinTries && now.since(s.since) >= timeout
 	}
 	return s.timeouts > limit
 }
@@ -133,9 +133,9 @@ func (s *pathSet) tryNext() {
 func (s *pathSet) heard() { s.silence = silence{} }
 
 func (s *pathSet) unanswered() {
-	if c := s.core; s.silence.exceeds(c.settings.maxRetransmits, c.now) {
-		c.end(fmt.Errorf("%w: no answer to %d tries in %v", ErrPeerUnreachable,
-			s.silence.timeouts, c.now.since(s.silence.since).Round(time.Second)))
+	if c := s.core; s.silence.exceeds(c.settings.maxRetransmits, c.settings.peerTimeout, c.now) {
+		c.end(c.unreachable(s.silence, fmt.Sprintf("no answer to %d tries in %v",
+			s.silence.timeouts, c.now.since(s.silence.since).Round(time.Second))))
 	}
 }
 

@@ -75,8 +75,9 @@ func (r *receiver) overLimit() bool {
 	if r.received.HasGaps() {
 		return unreadable > ceiling+r.window.limit
 	}
-	// A message of just the limit must pass, with the overhead of its shorter fragments.
-	return unreadable > ceiling+min(ceiling/16, r.window.limit/8)
+	// A message of just the limit must pass, with the overhead of its shorter fragments and with the
+	// small messages that a sender interleaves with it.
+	return unreadable > ceiling+min(ceiling/16, r.window.limit/8)+r.window.limit/16
 }
 
 // onArrival grows the window to fit the path, while the reader keeps up.

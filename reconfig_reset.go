@@ -47,7 +47,9 @@ func (a *asker) close(st *Stream) error {
 	c := a.core
 	a.retryEarlier(st)
 	switch {
-	case st.out.closing != nil || st.out.reset || st.finished():
+	case st.out.closing != nil || st.out.reset:
+	case st.ended != nil:
+		st.out.failure = st.ended
 	case !c.agreed.reconfig: // §5.1.1
 		st.out.failure, c.notices.writable = errNoReconfig, true
 		return errNoReconfig

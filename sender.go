@@ -69,12 +69,16 @@ type sender struct {
 
 	arena     messageArena
 	scheduler queue.Scheduler[*Stream]
+	// order, if there is one, overrules the scheduler. granted has the streams whose turn has come.
+	order   turnOrder
+	granted queue.Ring[*Stream]
 	// unfinished is the stream in the middle of a message, which nothing may interrupt without I-DATA.
 	unfinished *Stream
 	// held streams wait for a reconfiguration, and crowded ones for room in the peer's reassembly.
 	held, crowded queue.Ring[*Stream]
-	// opened is the cost of the interleaved messages that have been admitted and not sent whole.
-	opened int
+	// opened is the size of the interleaved messages that have been admitted and not sent whole.
+	// largestOpen is that of the largest, or zero once that one has gone.
+	opened, largestOpen int
 
 	acked, next tsn                   // the cumulative ack point, and the next TSN to assign
 	chunks      queue.Ring[sentChunk] // those in between
@@ -155,7 +159,9 @@ func (s *sender) enqueue(st *Stream, m *message) {
 	s.buffered += size
 	s.bufferCost += queue.Cost(size)
 	s.unsentCost += queue.Cost(size)
-	st.out.queue.Push(m)
+	if st.out.queue.Push(m); s.order != nil {
+		s.order.push(st, size)
+	}
 	if !st.out.flow.Scheduled() {
 		s.reconsider(st)
 	}
@@ -166,7 +172,9 @@ func (s *sender) reconsider(st *Stream) {
 	head := st.out.queue.Front()
 	if head != nil && head.Meta.mark == nil && st.earlier == nil && !st.out.parked {
 		if !st.out.flow.Scheduled() {
-			s.scheduler.Add(&st.out.flow, st.out.weight)
+			if s.scheduler.Add(&st.out.flow, st.out.weight); s.order != nil && st.out.turnBytes > 0 {
+				s.granted.Push(st)
+			}
 			// A window too small for the stream whose turn it was may suit this one.
 			s.core.wantsToSend = s.core.wantsToSend || !s.blocked || s.windowProbeAt != 0
 		}
@@ -200,27 +208,20 @@ func (s *sender) resume() {
 // smallMessage may pass larger ones that wait for room in the peer's reassembly.
 const smallMessage = 16 << 10
 
-// openCost is what a message counts against the peer's room for reassembly. One that exceeds the
-// window needs the peer to stretch in any case, so it leaves room for others.
-func (s *sender) openCost(m *message) int32 {
-	if len(m.Data) > s.largestPeerWindow {
-		return int32(s.largestPeerWindow / 2)
+// admit lets a fragmented message start only if the peer can finish all that are open. Otherwise
+// partial messages could fill its window, and none could ever be delivered. One message alone may
+// exceed the window, which the peer must then stretch; only a little more may be open beside it.
+func (s *sender) admit(m *message, first bool) bool {
+	size, window := len(m.Data), s.largestPeerWindow
+	budget := window * 3 / 4
+	if size <= smallMessage {
+		budget, first = window*7/8, true
 	}
-	return int32(len(m.Data))
-}
-
-// admit lets a fragmented message start only if the peer's window can finish all that are open.
-// Otherwise partial messages could fill it, and none could ever be delivered.
-func (s *sender) admit(st *Stream, m *message, first bool) bool {
-	budget, cost := s.largestPeerWindow*3/4, s.openCost(m)
-	if len(m.Data) <= smallMessage {
-		budget, first = s.largestPeerWindow*7/8, true
-	}
-	if !first || (s.opened > 0 && s.opened+int(cost) > budget) {
+	total, largest := s.opened+size, max(s.largestOpen, size)
+	if !first || (s.opened > 0 && total > budget && (largest <= window || total-largest > window/16)) {
 		return false
 	}
-	m.Meta.admitted, st.out.openCost = true, cost
-	s.opened += int(cost)
+	m.Meta.admitted, s.opened, s.largestOpen = true, total, largest
 	return true
 }
 
@@ -234,10 +235,12 @@ func (s *sender) dequeue(st *Stream) {
 	}
 	s.reconsider(st)
 	if m.Meta.admitted {
-		s.opened -= int(st.out.openCost)
+		if s.opened -= len(m.Data); len(m.Data) == s.largestOpen {
+			s.largestOpen = 0
+		}
 		for s.crowded.Len() > 0 {
 			waiting := *s.crowded.At(0)
-			if !s.admit(waiting, waiting.out.queue.Front(), true) {
+			if !s.admit(waiting.out.queue.Front(), true) {
 				break
 			}
 			s.unpark(s.crowded.Pop())
@@ -280,6 +283,7 @@ func (s *sender) timeout() {
 }
 
 func (s *sender) trim() {
+	s.granted.Trim()
 	s.held.Trim()
 	s.crowded.Trim()
 	s.chunks.Trim()

@@ -232,7 +232,9 @@ func (s *sender) onRetransmissionTimeout(p *path) {
 	s.heardInWindow = false
 	if p.inFlight > 0 {
 		p.loss.loseAll()
-		s.sortLost()
+		if s.sortLost(); p.rtt.backoffs > 0 {
+			s.favourHoles()
+		}
 		if !noRoom {
 			c.stats.Timeouts++
 			p.congestion.TimedOut(c.now.duration())
@@ -258,6 +260,30 @@ func (s *sender) sortLost() {
 		if s.chunks.At(i).state == chunkLost {
 			s.lost.Push(s.acked + 1 + tsn(i))
 		}
+	}
+}
+
+// favourHoles puts, behind the earliest lost chunk, those whose stream has had later data
+// acknowledged. A timeout lets only a packet or two out, and a peer may refuse the earliest for as
+// long as its application waits for one of these: older pion does, while it accepts a channel.
+func (s *sender) favourHoles() {
+	highest := map[*Stream]tsn{}
+	for i := range s.chunks.Len() {
+		if c := s.chunks.At(i); c.state == chunkAcked {
+			highest[c.message.Meta.stream] = s.acked + 1 + tsn(i)
+		}
+	}
+	var others []tsn
+	for i := range s.lost.Len() {
+		t := s.lost.Pop()
+		if last, found := highest[s.chunk(t).message.Meta.stream]; i == 0 || (found && t.Before(last)) {
+			s.lost.Push(t)
+		} else {
+			others = append(others, t)
+		}
+	}
+	for _, t := range others {
+		s.lost.Push(t)
 	}
 }
 

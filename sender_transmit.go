@@ -117,6 +117,7 @@ func (s *sender) appendNew(fill *packetFill) {
 
 func (s *sender) afterFragment(st *Stream, m *message, size int) {
 	whole := int(m.Meta.sent) == len(m.Data)
+	st.out.turnBytes -= size
 	switch {
 	case s.core.agreed.interleaved:
 		s.scheduler.Charge(&st.out.flow, queue.Cost(size))
@@ -136,11 +137,9 @@ func (s *sender) nextMessage() (*Stream, *message) {
 	for {
 		st := s.unfinished
 		if st == nil {
-			flow := s.scheduler.Next()
-			if flow == nil {
+			if st = s.nextStream(); st == nil {
 				return nil, nil
 			}
-			st = flow.Owner
 		}
 		switch m := st.out.queue.Front(); {
 		case s.expired(m):
@@ -149,7 +148,7 @@ func (s *sender) nextMessage() (*Stream, *message) {
 			return st, m
 		case s.paused() || s.core.asker.holds(st):
 			s.park(st, &s.held)
-		case s.needsAdmission(m) && !s.admit(st, m, s.crowded.Len() == 0):
+		case s.needsAdmission(m) && !s.admit(m, s.crowded.Len() == 0):
 			s.park(st, &s.crowded)
 		default:
 			if !st.out.started {
@@ -258,6 +257,9 @@ func (s *sender) put(f *packetFill, t tsn, c *sentChunk, guard *reconfigParam) {
 	}
 	if f.run.count == 0 {
 		f.run.first, f.run.resent = t, resent
+	}
+	if f.run.previous = f.path.loss.delivered; c.path == f.path {
+		f.run.previous = c.serial
 	}
 	f.run.count++
 	f.run.bytes += int32(c.wireSize())

@@ -181,3 +181,17 @@ func TestAConnThatClosesIsNoFailureOnceWeHaveSentShutdownAck(t *testing.T) {
 	}
 	require.Equal(t, []bool{false, true}, []bool{early.endedGracefully(), late.endedGracefully()})
 }
+
+func TestDataAfterThePeersShutdownIsDiscarded(t *testing.T) { // §6
+	for _, outstanding := range []bool{true, false} {
+		s := established(t)
+		if outstanding { // which keeps the node in SHUTDOWN-RECEIVED
+			s.write(s.open(1), "unacknowledged")
+		}
+		s.send(newChunk(chunkShutdown, 0, be.AppendUint32(nil, ourTSN-1)))
+		s.take()
+		s.send(s.data(peerTSN, 2, 0, "late"))
+		require.Nil(t, s.accepted())
+		s.expectNothing()
+	}
+}

@@ -3,7 +3,6 @@ package sctp
 import (
 	"context"
 	"fmt"
-	"io"
 	"sync/atomic"
 	"time"
 )
@@ -143,10 +142,12 @@ func (s *Stream) CloseContext(ctx context.Context) error {
 		return nil
 	case s.ended == nil:
 		return err
-	case s.ended == io.EOF: //nolint:errorlint // a graceful shutdown, which delivers as a close does
+	case s.ended == ErrAssociationRestarted: //nolint:errorlint // the very value
+		return s.ended
+	case a.core.endedGracefully(): // which delivers as a close does
 		return a.core.shutdown.stranded
 	}
-	return s.writeError()
+	return a.core.err
 }
 
 // Done returns a channel that is closed when both halves of the stream have been reset, or the

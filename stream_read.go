@@ -6,9 +6,14 @@ import (
 	"github.com/sctp/sctp/queue"
 )
 
-// Read is [Stream.ReadSCTP] without the payload protocol identifier.
+// Read is [Stream.ReadSCTP] without the payload protocol identifier. If p is too small for the
+// message, Read returns 0 and io.ErrShortBuffer, and the message stays to be read. Only with an
+// empty p does it return the message's size with that error.
 func (s *Stream) Read(p []byte) (int, error) {
 	n, _, err := s.ReadSCTP(p)
+	if n > len(p) && len(p) > 0 {
+		n = 0 // callers of an io.Reader slice p by it
+	}
 	return n, err
 }
 

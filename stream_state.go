@@ -43,12 +43,13 @@ type outboundHalf struct {
 	// guard is an answer of ours that goes ahead of this stream's data until some is acknowledged.
 	guard *reconfigParam
 
-	buffered     int
+	buffered int
+	// turnBytes is what is left of the turns that a turnOrder has given the stream.
+	turnBytes    int
 	lowThreshold uint64
 
 	nextOrdered, nextUnordered mid
 	weight                     uint32
-	openCost                   int32
 	marks                      int32 // in the queue
 	epoch                      uint16
 

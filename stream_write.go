@@ -5,6 +5,8 @@ import (
 	"math"
 	"runtime"
 	"time"
+
+	"github.com/sctp/sctp/internal/bridge"
 )
 
 // The kinds of reliability for [Stream.SetReliabilityParams].
@@ -67,7 +69,7 @@ func (s *Stream) awaitRoom(size int, ppi PayloadProtocolIdentifier) error {
 			return err
 		}
 		switch {
-		case a.core.settings.blockWrite && s.writing.expired(a):
+		case a.core.settings.blockWrite && !a.core.settings.dropIn && s.writing.expired(a):
 			return errWriteDeadlineExceeded
 		case size == 0 || a.core.sender.hasRoomFor(s, size, ppi):
 			return nil
@@ -83,10 +85,12 @@ func (s *Stream) writeError() error {
 	switch {
 	case s.ended == ErrAssociationRestarted: //nolint:errorlint // the very value
 		return s.ended
-	case s.out.closed() && s.ended == nil:
+	case s.out.closed() && (s.ended == nil || c.settings.dropIn):
 		return ErrStreamClosed
+	case s.out.closed():
+		return matching(c.usable(), ErrStreamClosed)
 	case c.state != stateEstablished:
-		return c.usable()
+		return matching(c.usable(), bridge.ErrLateWrite)
 	case int(s.id) >= c.streams.outCount:
 		return c.streams.outOfRange(s.id, c.streams.outCount)
 	case s.earlier != nil && s.earlier.out.failure != nil:

@@ -7,7 +7,29 @@ import (
 	"github.com/pion/logging"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/compat"
 )
+
+// InterleavingStreamScheduler orders the fragments that wait to be sent, when both ends have I-DATA.
+// Reset is called before its first use, and Push for each fragment of a message that is written.
+// Peek returns the fragment to send next, and Pop then removes it. The methods run under the
+// association's lock, and must not call the association.
+//
+// The stream of the chosen fragment sends that many bytes, always in the order written. If Peek
+// returns nil or Pop fails while data waits, the built-in scheduler chooses instead.
+type InterleavingStreamScheduler = compat.Scheduler
+
+// StreamSchedulerChunk is a fragment as a scheduler sees it. Its IsStreamReset is always false,
+// since a reset follows its stream's data without being scheduled.
+type StreamSchedulerChunk = compat.Chunk
+
+// InterleavingStreamSchedulerFactory makes an empty scheduler for one association.
+type InterleavingStreamSchedulerFactory func() InterleavingStreamScheduler
+
+// WithInterleavingStreamSchedulerFactory replaces the built-in schedulers with the caller's own.
+func WithInterleavingStreamSchedulerFactory(newScheduler InterleavingStreamSchedulerFactory) AssociationInterleavingOption {
+	return compat.WithScheduler(newScheduler)
+}
 
 // WithInterleavingRoundRobinScheduler calls [sctp.WithInterleavingRoundRobinScheduler].
 func WithInterleavingRoundRobinScheduler() AssociationInterleavingOption {

@@ -1,6 +1,6 @@
 // Package sctp stands in for github.com/pion/sctp, so that pion/webrtc and pion/datachannel run on
-// github.com/sctp/sctp unchanged. It holds only aliases and forwarding: see that
-// package for what each name means, and docs/migrating.md for the two replace lines.
+// github.com/sctp/sctp unchanged. It has every exported name of pion/sctp v1.12.3. See
+// that package for what each means, and docs/migrating.md for the two replace lines and what differs.
 //
 // The types are the same types, so a program can import both packages and mix them.
 package sctp
@@ -9,6 +9,7 @@ import (
 	"context"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/compat"
 )
 
 // Association is [sctp.Association].
@@ -66,48 +67,38 @@ const (
 	StreamStateClosed                 = sctp.StreamStateClosed
 )
 
-// The errors of pion/sctp that a caller can act on.
-var (
-	ErrAssociationClosed           = sctp.ErrAssociationClosed
-	ErrAssociationClosedBeforeConn = sctp.ErrAssociationClosedBeforeConn
-	ErrAssociationRestarted        = sctp.ErrAssociationRestarted
-	ErrHandshakeCookieEcho         = sctp.ErrHandshakeCookieEcho
-	ErrHandshakeInitAck            = sctp.ErrHandshakeInitAck
-	ErrOutboundPacketTooLarge      = sctp.ErrOutboundPacketTooLarge
-	ErrPayloadDataStateNotExist    = sctp.ErrPayloadDataStateNotExist
-	ErrReadDeadlineExceeded        = sctp.ErrReadDeadlineExceeded
-	ErrResetPacketInStateNotExist  = sctp.ErrResetPacketInStateNotExist
-	ErrShutdownNonEstablished      = sctp.ErrShutdownNonEstablished
-	ErrStreamClosed                = sctp.ErrStreamClosed
-	ErrUserInitiatedAbort          = sctp.ErrUserInitiatedAbort
-)
-
 // GenerateOutOfBandToken calls [sctp.GenerateOutOfBandToken].
 func GenerateOutOfBandToken(opts ...ClientOption) ([]byte, error) {
-	return sctp.GenerateOutOfBandToken(opts...)
+	return sctp.GenerateOutOfBandToken(append([]ClientOption{compat.Option()}, opts...)...)
 }
 
-// Client calls [sctp.Client].
-func Client(config Config) (*Association, error) {
-	return sctp.Client(config)
-}
+// Client is [ClientWithOptions] with a Config.
+func Client(config Config) (*Association, error) { return ClientWithOptions(config) }
 
-// ClientContext calls [sctp.ClientContext].
-func ClientContext(ctx context.Context, opts ...ClientOption) (*Association, error) {
-	return sctp.ClientContext(ctx, opts...)
-}
-
-// ClientWithOptions calls [sctp.ClientWithOptions].
+// ClientWithOptions is [ClientContext] without a context.
 func ClientWithOptions(opts ...ClientOption) (*Association, error) {
-	return sctp.ClientWithOptions(opts...)
+	return ClientContext(context.Background(), opts...)
 }
 
-// Server calls [sctp.Server].
-func Server(config Config) (*Association, error) {
-	return sctp.Server(config)
+// ClientContext calls [sctp.ClientContext]. A handshake that fails leaves the conn open, and once
+// it is established the association never gives up on a silent peer.
+func ClientContext(ctx context.Context, opts ...ClientOption) (*Association, error) {
+	return sctp.ClientContext(ctx, append([]ClientOption{compat.Option()}, opts...)...)
 }
 
-// ServerWithOptions calls [sctp.ServerWithOptions].
+// Server is [ServerWithOptions] with a Config.
+func Server(config Config) (*Association, error) { return ServerWithOptions(config) }
+
+// ServerWithOptions calls [sctp.ServerWithOptions], with the same differences as [ClientContext].
 func ServerWithOptions(opts ...ServerOption) (*Association, error) {
-	return sctp.ServerWithOptions(opts...)
+	return sctp.ServerWithOptions(append([]ServerOption{compat.Option()}, opts...)...)
+}
+
+// TryMarshalUnmarshal returns 1 if msg is a well-formed SCTP packet, whatever its checksum, and
+// otherwise 0. It is an entry point for fuzzers.
+func TryMarshalUnmarshal(msg []byte) int {
+	if compat.Parses(msg) {
+		return 1
+	}
+	return 0
 }

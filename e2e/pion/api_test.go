@@ -16,12 +16,12 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// omitted is what we leave out of pion/sctp's API on purpose, besides most of its errors.
+// omitted is what the root package leaves to the drop-in, besides most of pion/sctp's errors.
 var omitted = []string{
 	// An entry point for its own fuzzer.
 	"TryMarshalUnmarshal",
 
-	// Custom schedulers, which would tie the send path to one queue structure.
+	// Custom schedulers.
 	"InterleavingStreamScheduler",
 	"InterleavingStreamSchedulerFactory",
 	"StreamSchedulerChunk",
@@ -39,7 +39,7 @@ var keptErrors = []string{
 }
 
 func TestAPIMatchesPion(t *testing.T) {
-	theirs, ours := exportedAPI(t, "github.com/pion/sctp"), exportedAPI(t, "github.com/sctp/sctp")
+	theirs, ours := exportedAPI(t, ".", "github.com/pion/sctp"), exportedAPI(t, ".", "github.com/sctp/sctp")
 
 	for _, name := range slices.Concat(omitted, keptErrors) {
 		assert.Contains(t, theirs, name, "listed here, but pion has no such name")
@@ -58,11 +58,18 @@ func TestAPIMatchesPion(t *testing.T) {
 	}
 }
 
-// exportedAPI describes each exported name, field and method of a package.
-func exportedAPI(t *testing.T, path string) map[string]string {
+func TestTheDropInHasEveryNameOfPion(t *testing.T) {
+	ours := exportedAPI(t, "../../compat/pionsctp", "github.com/pion/sctp")
+	for name, want := range exportedAPI(t, ".", "github.com/pion/sctp") {
+		assert.Equal(t, want, strings.ReplaceAll(ours[name], "bridge.Chunk", "sctp.StreamSchedulerChunk"), name) // an alias
+	}
+}
+
+// exportedAPI describes each exported name, field and method of a package, as the module in dir sees it.
+func exportedAPI(t *testing.T, dir, path string) map[string]string {
 	t.Helper()
 	pkg, err := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) {
-		file, err := exec.CommandContext(t.Context(), "go", "list", "-export", "-f", "{{.Export}}", path).Output()
+		file, err := exec.CommandContext(t.Context(), "go", "-C", dir, "list", "-export", "-f", "{{.Export}}", path).Output()
 		if err != nil {
 			return nil, err
 		}

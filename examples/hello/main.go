@@ -2,6 +2,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -20,7 +21,16 @@ func main() {
 
 	server := must(sctp.ServerWithOptions(sctp.WithNetConn(far)))
 	defer server.Close()
-	fmt.Printf("%s\n", must(io.ReadAll(must(server.AcceptStream()))))
+	stream := must(server.AcceptStream())
+	for {
+		size, err := stream.Read(nil) // an empty buffer asks for the next message's size
+		if !errors.Is(err, io.ErrShortBuffer) {
+			return // io.EOF, after the peer's Close
+		}
+		message := make([]byte, size)
+		must(stream.Read(message))
+		fmt.Printf("%s\n", message)
+	}
 }
 
 func must[T any](value T, err error) T {

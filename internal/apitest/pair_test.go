@@ -1,6 +1,7 @@
-package sctp_test
+package apitest
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -116,4 +117,21 @@ func echoStreams(a *sctp.Association) {
 			_ = s.Close()
 		}()
 	}
+}
+
+// patience is how long a test waits, in virtual time, before it takes a call to hang.
+const patience = 10 * time.Minute
+
+func patientContext(t *testing.T) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	t.Cleanup(cancel)
+	return ctx
+}
+
+func acceptStream(t *testing.T, a *sctp.Association) *sctp.Stream {
+	t.Helper()
+	defer time.AfterFunc(patience, func() { a.Abort("nothing to accept") }).Stop()
+	s, err := a.AcceptStream()
+	require.NoError(t, err)
+	return s
 }

@@ -1,4 +1,4 @@
-package sctp_test
+package apitest
 
 import (
 	"encoding/base64"

@@ -1,4 +1,4 @@
-package sctp_test
+package apitest
 
 import (
 	"context"
@@ -304,5 +304,49 @@ func TestAPeerThatIsGoneFailsEveryBlockedCallWithin3Minutes(t *testing.T) {
 			}
 			require.Less(t, time.Since(began), 3*time.Minute)
 		})
+	}
+}
+
+func TestLargeMessagesOfALegalSizeNeverAddUpToAnAbort(t *testing.T) {
+	const mib = 1 << 20
+	link := netsim.Profile{Rate: 200 * netsim.Mbps, Delay: 25 * time.Millisecond, Queue: 50 * time.Millisecond}
+	for _, sizes := range [][]int{{15 * mib, 15 * mib}, {16 * mib, 2 * mib, mib / 2}} {
+		synctest.Test(t, func(t *testing.T) {
+			p := newPair(t, 1, link, sctp.WithMaxMessageSize(16*mib))
+			results := make(chan error, len(sizes))
+			for id, size := range sizes {
+				in := openStream(t, p.b, uint16(id))
+				go func() { _, err := in.Read(make([]byte, size)); results <- err }()
+				writeMany(t, openStream(t, p.a, uint16(id)), 1, size)
+				time.Sleep(750 * time.Millisecond / time.Duration(len(sizes)-1)) // the window grows meanwhile
+			}
+			for range sizes {
+				require.NoError(t, <-results, "sizes %v", sizes)
+			}
+		})
+	}
+}
+
+// Each answer then comes too soon for the retransmission that drew it.
+func TestAFlightThatIsLostWhileThePathGetsShorterIsRepairedAtOnce(t *testing.T) {
+	for _, after := range []time.Duration{25 * time.Millisecond, 24 * time.Millisecond, 10 * time.Millisecond, time.Millisecond} {
+		for _, outage := range []time.Duration{60 * time.Millisecond, 130 * time.Millisecond, time.Second} {
+			synctest.Test(t, func(t *testing.T) {
+				p := newPair(t, 1, netsim.Profile{Rate: 50 * netsim.Mbps, Delay: 25 * time.Millisecond, Queue: 50 * time.Millisecond})
+				out, in := openStream(t, p.a, 1), openStream(t, p.b, 1)
+				writeMany(t, out, 1000, 1100)
+				readMany(t, in, 1000, 1100)
+				time.Sleep(200 * time.Millisecond)
+
+				p.connA.Out().SetDown(true)
+				writeMany(t, out, 200, 1100)
+				time.Sleep(outage)
+				p.connA.Out().Update(func(link *netsim.Profile) { link.Down, link.Delay = false, after })
+				p.connB.Out().Update(func(link *netsim.Profile) { link.Delay = after })
+				back := time.Now()
+				readMany(t, in, 200, 1100)
+				require.Less(t, time.Since(back), 2*time.Second, "an outage of %v, and then a delay of %v", outage, after)
+			})
+		}
 	}
 }

@@ -1,4 +1,4 @@
-package sctp_test
+package apitest
 
 import (
 	"fmt"
@@ -40,6 +40,7 @@ func TestABadOptionIsAnErrorThatNamesIt(t *testing.T) {
 		"WithRTOMin":               sctp.WithRTOMin(501),
 		"WithRTOMax":               sctp.WithRTOMax(-1),
 		"WithHeartbeatInterval":    sctp.WithHeartbeatInterval(-1),
+		"WithPeerTimeout":          sctp.WithPeerTimeout(-1),
 		"WithCookieLifetime":       sctp.WithCookieLifetime(0),
 		"WithMaxRetransmits":       sctp.WithMaxRetransmits(-1),
 		"WithMaxInitRetransmits":   sctp.WithMaxInitRetransmits(-1),

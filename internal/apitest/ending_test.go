@@ -1,10 +1,11 @@
-package sctp_test
+package apitest
 
 import (
 	"context"
 	"errors"
 	"io"
 	"net"
+	"os"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -208,6 +209,85 @@ func TestErrorsThatOnlyMeanLossDoNotEndTheAssociation(t *testing.T) {
 		readMany(t, openStream(t, a, 1), 5, 1000)
 		readMany(t, openStream(t, b, 1), 5, 1000)
 	})
+}
+
+func TestAFailedWriteIsALostPacketWhateverItsError(t *testing.T) {
+	for _, failure := range []error{io.ErrClosedPipe, syscall.EINVAL, io.EOF, net.ErrClosed, os.ErrDeadlineExceeded, errors.New("new")} {
+		synctest.Test(t, func(t *testing.T) {
+			a, b, conn := newFaultyPair(t)
+			var writes atomic.Int32
+			fail := func() error { writes.Add(1); return failure }
+			conn.beforeWrite.Store(&fail)
+			writeMany(t, openStream(t, a, 1), 100, 1000)
+			time.Sleep(time.Minute)
+			require.Less(t, writes.Load(), int32(100), "only the timers try again")
+			conn.beforeWrite.Store(nil)
+			readMany(t, openStream(t, b, 1), 100, 1000)
+
+			conn.beforeWrite.Store(&fail)
+			writeMany(t, openStream(t, a, 1), 1, 1000)
+			<-a.Done()
+			require.ErrorIs(t, a.Err(), sctp.ErrPeerUnreachable)
+			require.ErrorContains(t, a.Err(), failure.Error())
+			require.NotErrorIs(t, a.Err(), io.EOF, "which would pass for the end of the data")
+		})
+	}
+}
+
+// lockedConn's Close waits for its Write, which waits for a deadline unless it ignores them.
+type lockedConn struct {
+	net.Conn
+	stuck            atomic.Bool
+	ignoresDeadlines bool
+	turn, unstuck    chan struct{}
+}
+
+func (c *lockedConn) Write(b []byte) (int, error) {
+	c.turn <- struct{}{}
+	defer func() { <-c.turn }()
+	if c.stuck.Load() {
+		<-c.unstuck
+	}
+	return c.Conn.Write(b)
+}
+
+func (c *lockedConn) SetWriteDeadline(time.Time) error {
+	if !c.ignoresDeadlines {
+		close(c.unstuck)
+	}
+	return nil
+}
+
+func (c *lockedConn) Close() error {
+	c.turn <- struct{}{}
+	defer func() { <-c.turn }()
+	return c.Conn.Close()
+}
+
+func TestCloseInterruptsAStuckWriteOrSaysThatItCouldNot(t *testing.T) {
+	for _, ignoresDeadlines := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			near, far := netsim.NewPair(1, cleanLink)
+			defer far.Close()
+			conn := &lockedConn{Conn: near, ignoresDeadlines: ignoresDeadlines, turn: make(chan struct{}, 1), unstuck: make(chan struct{})}
+			go func() { _, _ = sctp.Server(sctp.Config{NetConn: far}) }()
+			a, err := sctp.Client(sctp.Config{NetConn: conn})
+			require.NoError(t, err)
+			conn.stuck.Store(true)
+			writeMany(t, openStream(t, a, 1), 1, 10)
+			synctest.Wait()
+
+			if err = a.Close(); ignoresDeadlines {
+				requireTimeout(t, err)
+				close(conn.unstuck)
+				synctest.Wait()
+			} else {
+				require.NoError(t, err)
+			}
+			_, err = near.Write([]byte{1})
+			require.ErrorIs(t, err, net.ErrClosed)
+		})
+	}
 }
 
 func TestAConnsEOFDoesNotPassForTheEndOfAStream(t *testing.T) {

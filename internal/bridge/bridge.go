@@ -1,0 +1,63 @@
+// Package bridge gives packages compat and datachannel a few things of the root package that it
+// does not export. The root package imports this one, so its types stand here as type parameters.
+package bridge
+
+import "errors"
+
+// Streams is what package datachannel needs to share the peer's new streams between two goroutines
+// under a lock of its own.
+type Streams[Association, Stream any] struct {
+	// Await waits until Next has a stream to return, or fails as AcceptStream does.
+	Await func(Association) error
+	// Next is AcceptStream, except that it returns nil instead of waiting.
+	Next func(Association) Stream
+	// Take returns the oldest stream with this id that waits to be accepted, or nil.
+	Take func(Association, uint16) Stream
+}
+
+// DropIn is what package compat needs.
+type DropIn[Option, InterleavingOption any] struct {
+	Option    Option
+	Scheduler func(func() Scheduler) InterleavingOption
+	Parses    func(packet []byte) bool
+}
+
+var provided []any
+
+// Provide is for the root package, while it is being initialised.
+func Provide(parts ...any) { provided = parts }
+
+// Get returns the part that has this type.
+func Get[Part any]() Part {
+	for _, candidate := range provided {
+		if part, ok := candidate.(Part); ok {
+			return part
+		}
+	}
+	panic("bridge: the root package provides no such part")
+}
+
+// Scheduler is a user's own choice of the stream that sends next.
+type Scheduler interface {
+	Reset()
+	Push(Chunk)
+	Peek() Chunk
+	Pop(Chunk) error
+}
+
+// Chunk is one fragment of a message, as a Scheduler sees it.
+type Chunk interface {
+	StreamIdentifier() uint16
+	UserDataLen() int
+	IsStreamReset() bool
+}
+
+// The errors of pion/sctp that name one situation each. The root package's errors match them there.
+var (
+	ErrAborted          = errors.New("abort chunk, with following errors")
+	ErrLateWrite        = errors.New("sctp: write on an association that is not established")
+	ErrLateShutdown     = errors.New("sctp: shutdown of an association that is not established")
+	ErrEndedInHandshake = errors.New("sctp: the association ended during its handshake")
+	ErrNoInitAck        = errors.New("sctp: no answer to INIT")
+	ErrNoCookieAck      = errors.New("sctp: no answer to COOKIE ECHO")
+)
