@@ -9,11 +9,11 @@ import (
 )
 
 // sendOnce writes messages that are never retransmitted, a packet each, to a peer with this cookie.
-func sendOnce(t *testing.T, cookie string, count int, options ...ClientOption) (*script, *Stream) {
+func sendOnce(t *testing.T, cookie string, count int, options ...ClientOption) (*script, *generation) {
 	s := newScript(t, append(options, WithInitialCwnd(64<<10))...)
 	s.peer.cookie = []byte(cookie)
 	st := s.connect().open(1)
-	st.reliabilityType = ReliabilityTypeRexmit
+	st.out.reliability.kind = ReliabilityTypeRexmit
 	for range count {
 		s.write(st, strings.Repeat("x", 1000))
 		s.expectData()
@@ -57,7 +57,7 @@ func TestUsrsctpIsAcknowledgedPromptly(t *testing.T) {
 }
 
 func TestForwardTSNIsTheProbeForOrderedMessagesThatHadTheirLastTry(t *testing.T) {
-	s, _ := sendOnce(t, "a cookie", 2)
+	s, _ := sendOnce(t, plainCookie, 2)
 	require.Equal(t, leastSilence, s.awaitPacket())
 	require.EqualValues(t, ourTSN+1, s.expectForward().cumulative)
 }

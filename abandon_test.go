@@ -9,15 +9,15 @@ import (
 )
 
 // unreliable opens a stream that retransmits each message so many times.
-func (n *node) unreliable(id streamID, retransmissions uint32) *Stream {
+func (n *node) unreliable(id streamID, retransmissions uint32) *generation {
 	st := n.open(id)
-	st.reliabilityType, st.reliabilityValue = ReliabilityTypeRexmit, retransmissions
+	st.out.reliability.kind, st.out.reliability.limit = ReliabilityTypeRexmit, retransmissions
 	return st
 }
 
-func (n *node) timed(id streamID, milliseconds uint32) *Stream {
+func (n *node) timed(id streamID, milliseconds uint32) *generation {
 	st := n.open(id)
-	st.reliabilityType, st.reliabilityValue = ReliabilityTypeTimed, milliseconds
+	st.out.reliability.kind, st.out.reliability.limit = ReliabilityTypeTimed, milliseconds
 	return st
 }
 
@@ -71,7 +71,7 @@ func TestAMessageThatExpiresInTheQueueIsNeverSentAndLeavesNoHole(t *testing.T) {
 		s.send(sackReport{cumulative: ourTSN - 1}.chunk())
 		st := s.timed(1, 50)
 		s.write(st, "expires")
-		st.reliabilityType = ReliabilityTypeReliable
+		st.out.reliability.kind = ReliabilityTypeReliable
 		s.write(st, "stays")
 		s.advance(51 * time.Millisecond)
 		s.ackAll()
@@ -89,9 +89,9 @@ func TestAMessageGivenUpHalfSentIsSkippedWholeAndFreesThePeersWindow(t *testing.
 				d := joined(t, format)
 				d.dropNth(lost)
 				st := d.a.timed(1, 20)
-				st.unordered = unordered
+				st.out.reliability.unordered = unordered
 				d.a.write(st, strings.Repeat("x", 200000))
-				st.reliabilityType = ReliabilityTypeReliable
+				st.out.reliability.kind = ReliabilityTypeReliable
 				d.a.write(st, "next")
 				d.run(time.Second)
 				require.Less(t, d.a.stats.BytesSent, uint64(50000))
@@ -108,7 +108,7 @@ func TestASkipNamesEachStreamOnceAndUnorderedMessagesOnlyWithIData(t *testing.T)
 	withEachFormat(t, func(t *testing.T, format ClientOption) {
 		s := established(t, format)
 		st := s.unreliable(1, 0)
-		for _, st.unordered = range []bool{false, true, false, false, true} {
+		for _, st.out.reliability.unordered = range []bool{false, true, false, false, true} {
 			s.write(st, "lost")
 		}
 		s.write(s.open(2), "reliable")
@@ -187,7 +187,7 @@ func TestAReliableStreamKeepsMovingBesideAnUnreliableOneUnderLoss(t *testing.T) 
 			d := joined(t, format)
 			d.fate = lossy(seed, 0.1)
 			reliable, unreliable, texts := d.a.open(1), d.a.unreliable(2, 0), numbered(100)
-			unreliable.unordered = seed%2 == 0
+			unreliable.out.reliability.unordered = seed%2 == 0
 			d.a.write(unreliable, texts...)
 			d.a.write(reliable, texts...)
 			d.a.close(reliable, unreliable)

@@ -20,7 +20,7 @@ type asconfAnswerer struct {
 	cache    [][]byte // the answers to the latest ASCONFs, oldest first
 
 	// For the packet in hand:
-	reply            []byte
+	acks             []byte
 	chunks, requests int
 	overflowed       bool
 }
@@ -35,7 +35,7 @@ func (a *addressState) namesUs(chunks []byte) bool {
 		var next chunk
 		var in asconfChunk
 		if next, chunks = cutChunk(chunks); next.kind() == chunkAsconf && in.parse(next) &&
-			(in.lookup.IsUnspecified() || a.core.paths.find(in.lookup) != nil) {
+			(in.lookup.IsUnspecified() || a.paths.find(in.lookup) != nil) {
 			return true
 		}
 	}
@@ -46,10 +46,10 @@ func (a *addressState) onChunk(raw chunk, from route) {
 	var in asconfChunk
 	switch {
 	case !in.parse(raw):
-		a.core.malformed("an ASCONF or ASCONF-ACK that does not parse")
+		a.malformed("an ASCONF or ASCONF-ACK that does not parse")
 	case raw.kind() == chunkAsconfAck:
 		a.onAck(&in)
-	case a.core.state != stateShutdownAckSent: // C4
+	case a.state != stateShutdownAckSent: // C4
 		a.onAsconf(&in, from)
 	}
 }
@@ -65,23 +65,23 @@ func (a *addressState) onAsconf(in *asconfChunk, from route) {
 	}
 	age := a.expected - in.seq
 	if age == 0 || age > requestSeq(len(a.cache)) { // E2, E5
-		a.core.unexpected("an ASCONF out of sequence")
+		a.unexpected("an ASCONF out of sequence")
 		return
 	}
 	ack := a.cache[len(a.cache)-int(age)]
-	if a.overflowed = a.overflowed || len(a.reply)+len(ack) > a.ackRoom(); !a.overflowed { // E7
-		a.reply = append(a.reply, ack...)
+	if a.overflowed = a.overflowed || len(a.acks)+len(ack) > a.ackRoom(); !a.overflowed { // E7
+		a.acks = append(a.acks, ack...)
 	}
 }
 
-func (a *addressState) ackRoom() int { return a.core.agreed.chunkRoom() - maxAuthSize }
+func (a *addressState) ackRoom() int { return a.agreed.chunkRoom() - maxAuthSize }
 
 // sendAnswers sends a packet's answers together, to its source (E6).
 func (a *addressState) sendAnswers(from route) {
-	if len(a.reply) > 0 && a.core.state.up() {
-		a.core.sendControl(from, a.reply)
+	if len(a.acks) > 0 && a.state.up() {
+		a.sendControl(from, a.acks)
 	}
-	a.reply, a.chunks, a.requests, a.overflowed = nil, 0, 0, false
+	a.acks, a.chunks, a.requests, a.overflowed = nil, 0, 0, false
 }
 
 // performAll returns the parameters of the answer (V1 to V3). After a failure the sender takes
@@ -128,7 +128,7 @@ func (a *addressState) perform(request param, from route) causeCode {
 	if !ok {
 		return causeInvalidParam
 	}
-	source, policy := from.remote.Addr(), &a.core.settings.udp.policy
+	source, policy := from.remote.Addr(), &a.settings.udp.policy
 	// A wildcard stands for the source (§4.2.1, §4.2.4), which alone can have a zone.
 	if (addr.IsUnspecified() && request.kind() != paramDeleteAddress) || addr == source.WithZone("") {
 		addr = source
@@ -139,10 +139,10 @@ func (a *addressState) perform(request param, from route) causeCode {
 	case kind == paramDeleteAddress && policy.Remove:
 		return a.deleteRemote(addr, source)
 	case kind == paramSetPrimary && policy.SetPrimary:
-		if !a.core.paths.setPrimary(addr) { // §5.4
+		if !a.paths.setPrimary(addr) { // §5.4
 			return causeUnresolvableAddress
 		}
-		a.core.emit(AddressEvent{a.core.paths.primary.route.remote, AddressMadePrimary})
+		a.emit(AddressEvent{a.paths.primary.route.remote, AddressMadePrimary})
 		return 0
 	}
 	return causeNoAuthorization
@@ -150,20 +150,20 @@ func (a *addressState) perform(request param, from route) causeCode {
 
 func (a *addressState) addRemote(remote netip.AddrPort, source netip.Addr) causeCode {
 	switch {
-	case a.core.paths.find(remote.Addr()) != nil:
+	case a.paths.find(remote.Addr()) != nil:
 	case !a.acceptable(remote.Addr(), source):
 		return causeUnresolvableAddress
 	case a.full(): // F9
 		return causeResourceShortage
 	default:
-		a.addPath(remote, PathUnconfirmed).probeNow() // F14
-		a.core.emit(AddressEvent{remote, AddressAdded})
+		a.paths.add(remote, PathUnconfirmed).probeNow() // F14
+		a.emit(AddressEvent{remote, AddressAdded})
 	}
 	return 0
 }
 
 func (a *addressState) deleteRemote(addr, source netip.Addr) causeCode {
-	all := a.core.paths.all
+	all := a.paths.all
 	doomed := slices.DeleteFunc(slices.Clone(all), func(p *path) bool {
 		if addr.IsUnspecified() { // §4.2.2
 			return p.route.remote.Addr() == source
@@ -177,9 +177,9 @@ func (a *addressState) deleteRemote(addr, source netip.Addr) causeCode {
 		return causeDeleteSourceAddress
 	}
 	for _, p := range doomed { // F13
-		a.removePath(p)
-		a.core.emit(AddressEvent{p.route.remote, AddressRemoved})
+		a.paths.remove(p)
+		a.emit(AddressEvent{p.route.remote, AddressRemoved})
 	}
-	a.core.paths.probeDoubtful()
+	a.paths.probeDoubtful()
 	return 0
 }

@@ -297,14 +297,14 @@ func TestSupportedAddressTypesLimitTheList(t *testing.T) { // RFC 9260 §5.1.2
 		require.Len(t, s.addresses.locals, want)
 	}
 	s := newUDPScript(t, ours, []netip.Addr{peerA})
-	s.addresses.addPath(s.from.remote, PathActive)
+	s.paths.add(s.from.remote, PathActive)
 	s.sendsInit()
 	require.Equal(t, []byte{0, byte(paramIPv4), 0, byte(paramIPv6)}, s.offered.addressTypes)
 }
 
 func TestInitAckFromAnotherAddressDoesNotConfirmIt(t *testing.T) { // RFC 9260 §5.4
 	s := newUDPScript(t, []netip.Addr{ourA}, []netip.Addr{peerB})
-	s.addresses.addPath(between(ourA, peerA).remote, PathActive)
+	s.paths.add(between(ourA, peerA).remote, PathActive)
 	s.connect()
 	require.Equal(t, peerA, s.last.to.remote.Addr(), "the COOKIE ECHO")
 	require.Equal(t, peerA, s.routeOfData().remote.Addr())

@@ -41,7 +41,7 @@ var errNoAsconf = unsupported("the peer does not support this change of addresse
 func (a *addressState) change(requests ...addressRequest) ([]*outcome, error) {
 	remaining := 0
 	for _, l := range a.locals {
-		if l.state == localActive && a.reachesPeer(l.addr.Addr()) {
+		if l.state == localActive && a.paths.reachable(l.addr.Addr()) {
 			remaining++
 		}
 	}
@@ -51,7 +51,7 @@ func (a *addressState) change(requests ...addressRequest) ([]*outcome, error) {
 		}
 		if r.kind == paramAddAddress {
 			remaining++
-		} else if r.kind == paramDeleteAddress && a.reachesPeer(r.addr) {
+		} else if r.kind == paramDeleteAddress && a.paths.reachable(r.addr) {
 			remaining--
 		}
 	}
@@ -86,7 +86,7 @@ func (a *addressState) check(r addressRequest) error {
 		return fmt.Errorf("%w: %v is not a local address of the association", ErrRequestFailed, r.addr)
 	case r.kind == paramAddAddress && l != nil:
 		return fmt.Errorf("%w: %v is a local address already", ErrRequestFailed, r.addr)
-	case r.kind == paramAddAddress && !a.reachesPeer(r.addr):
+	case r.kind == paramAddAddress && !a.paths.reachable(r.addr):
 		return fmt.Errorf("%w: the peer has no address of the same family as %v", ErrRequestFailed, r.addr)
 	case r.kind == paramAddAddress && len(a.locals) >= maxAddresses:
 		return fmt.Errorf("%w: an association has at most %d local addresses", ErrRequestFailed, maxAddresses)
@@ -102,7 +102,7 @@ func (a *addressState) lacks(kind paramType) bool {
 }
 
 func (a *addressState) sendNext() {
-	for a.outstanding == 0 && len(a.queue) > 0 && a.core.state < stateShutdownAckSent { // C4
+	for a.outstanding == 0 && len(a.queue) > 0 && a.state < stateShutdownAckSent { // C4
 		if next := a.queue[0]; a.lacks(next.requests[0].kind) {
 			a.queue = a.queue[1:]
 			a.conclude(next, func(int) error { return errNoAsconf })
@@ -131,13 +131,13 @@ func (a *addressState) number(next *asconf) {
 	next.seq, next.encoded = a.next, out.append(nil, chunkAsconf)
 	a.next++
 	a.outstanding++
-	a.abandonUnreachable()
+	a.paths.abandonUnreachable()
 }
 
 // transmit sends what is outstanding, from the path's source. Every other try, or if there is no source,
 // it leaves from an address that is being added, but never from one that is being deleted (F1, F6).
 func (a *addressState) transmit() {
-	c, p := a.core, a.core.paths.current
+	p := a.paths.current
 	var chunks []byte
 	to := a.usableRoute(p.route)
 	for _, sent := range a.queue[:a.outstanding] {
@@ -148,26 +148,25 @@ func (a *addressState) transmit() {
 			}
 		}
 	}
-	c.queueControl(controlPacket{chunks: chunks, to: to, header: c.agreed.header, anySource: true})
-	a.sentOn, a.retryAt = p, c.now.add(p.rto()) // A4, B5
+	a.queueControl(controlPacket{chunks: chunks, to: to, header: a.agreed.header, anySource: true})
+	a.sentOn, a.retryAt = p, a.now.add(p.rto()) // A4, B5
 }
 
 // largestAsconf is the size of a swap of two IPv6 addresses with a new primary.
 const largestAsconf = 112
 
 func (a *addressState) timeout() {
-	c := a.core
-	if !a.retryAt.due(c.now) || !c.state.up() {
+	if !a.retryAt.due(a.now) || !a.state.up() {
 		return
 	}
-	if !slices.Contains(c.paths.all, a.sentOn) {
-		a.sentOn = c.paths.current
+	if !slices.Contains(a.paths.all, a.sentOn) {
+		a.sentOn = a.paths.current
 	}
-	if a.retryAt = 0; c.state == stateShutdownAckSent || !a.sentOn.timedOut(true) { // B1 to B3
+	if a.retryAt = 0; a.state == stateShutdownAckSent || !a.sentOn.timedOut(true) { // B1 to B3
 		return
 	}
 	// Those that have queued meanwhile go along (§5.5), if an address that stays can name them all.
-	room := c.agreed.chunkRoom() - maxAuthSize
+	room := a.agreed.chunkRoom() - maxAuthSize
 	for a.outstanding < len(a.queue) && (a.outstanding+1)*largestAsconf <= room &&
 		slices.ContainsFunc(a.locals, func(l localAddress) bool { return l.state == localActive }) {
 		a.number(a.queue[a.outstanding])
@@ -177,10 +176,9 @@ func (a *addressState) timeout() {
 }
 
 func (a *addressState) onAck(ack *asconfChunk) {
-	c := a.core
 	if int32(ack.seq-a.next) >= 0 {
 		if a.outstanding == 0 { // F0
-			c.abort(cause{code: causeIllegalAsconfAck})
+			a.abort(cause{code: causeIllegalAsconfAck})
 		}
 		return
 	}
@@ -192,9 +190,9 @@ func (a *addressState) onAck(ack *asconfChunk) {
 	if a.outstanding--; a.outstanding == 0 { // A5
 		a.retryAt = 0
 	}
-	a.rescueFlight(a.sentOn)
+	a.sentOn.rescueFlight()
 	// After a retransmission only the answer's source shows which path works.
-	if c.paths.heard(); a.sentOn.state != PathUnconfirmed && (a.tries == 0 || c.paths.heardFrom.remote == a.sentOn.route.remote) {
+	if a.paths.heard(); a.sentOn.state != PathUnconfirmed && (a.tries == 0 || a.heardFrom.remote == a.sentOn.route.remote) {
 		a.sentOn.answered()
 	}
 	results := a.results(answered, ack.params)
@@ -255,8 +253,8 @@ func (a *addressState) conclude(done *asconf, result func(i int) error) {
 			a.changed = true
 		}
 	}
-	a.core.paths.probeDoubtful()
-	a.core.sender.unblock()
+	a.paths.probeDoubtful()
+	a.paths.flight.stirred = true
 	done.outcome.resolve(first)
 }
 

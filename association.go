@@ -3,7 +3,6 @@ package sctp
 import (
 	"context"
 	"errors"
-	"io"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -66,9 +65,7 @@ func (a *Association) unlock() {
 
 func (a *Association) settle() {
 	c := &a.core
-	if len(c.notices.streams) > 0 || len(c.notices.events) > 0 {
-		a.deliverNotices()
-	}
+	a.deliverNotices()
 	if c.notices.acceptable {
 		a.acceptable.Broadcast()
 	}
@@ -77,11 +74,8 @@ func (a *Association) settle() {
 	}
 	c.notices.acceptable, c.notices.writable = false, false
 
-	if c.addresses != nil && c.addresses.changed {
-		c.addresses.changed = false
-		if member, ok := a.transport.(*udpTransport); ok {
-			member.follow(c)
-		}
+	if member, ok := a.transport.(*udpTransport); ok && c.takeAddressChange() {
+		member.follow(c)
 	}
 	if !a.wasUp && c.agreed.established {
 		a.wasUp = true
@@ -102,17 +96,11 @@ func (a *Association) settle() {
 func (a *Association) OpenStream(streamIdentifier uint16, defaultPayloadType PayloadProtocolIdentifier) (*Stream, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if err := a.core.usable(); err != nil {
-		if a.core.settings.dropIn {
-			return nil, ErrAssociationClosed
-		}
-		return nil, err
-	}
-	s, err := a.core.streams.open(streamID(streamIdentifier))
+	g, err := a.core.openStream(streamID(streamIdentifier))
 	if err != nil {
 		return nil, err
 	}
-	s.attach(a)
+	s := a.streamOf(g)
 	s.SetDefaultPayloadType(defaultPayloadType)
 	return s, nil
 }
@@ -122,16 +110,16 @@ func (a *Association) OpenStream(streamIdentifier uint16, defaultPayloadType Pay
 func (a *Association) AcceptStream() (*Stream, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for c := &a.core; ; a.acceptable.Wait() {
-		if s := c.streams.accept(); s != nil {
-			s.attach(a)
-			return s, nil
-		}
-		if c.endedGracefully() || c.shutdown.byUser || (c.err != nil && c.settings.dropIn) {
-			return nil, io.EOF
-		}
-		if c.err != nil {
-			return nil, matching(c.err, io.EOF)
+	if err := a.awaitAcceptable(); err != nil {
+		return nil, err
+	}
+	return a.streamOf(a.core.acceptStream()), nil
+}
+
+func (a *Association) awaitAcceptable() error {
+	for ; ; a.acceptable.Wait() {
+		if ok, err := a.core.canAccept(); ok || err != nil {
+			return err
 		}
 	}
 }
@@ -142,25 +130,23 @@ func (a *Association) AcceptStream() (*Stream, error) {
 func (a *Association) Shutdown(ctx context.Context) error {
 	a.lock()
 	late := a.core.state == stateEnded
-	a.core.shutdown.begin()
-	a.core.progress()
+	a.core.beginShutdown()
 	a.unlock()
 	select {
 	case <-a.done:
 	case <-ctx.Done():
+	}
+	if a.Err() == nil {
 		return ctx.Err()
 	}
 	_ = a.awaitRelease() // the data has been delivered either way
 
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.core.endedGracefully() {
-		return a.core.shutdown.stranded
-	}
-	if late {
+	if late && !a.core.endedGracefully() {
 		return matching(a.core.err, bridge.ErrLateShutdown)
 	}
-	return a.core.err
+	return a.core.shutdownResult()
 }
 
 // Close ends the association at once and closes its conn, whose error it returns. Data that has not
@@ -170,19 +156,12 @@ func (a *Association) Shutdown(ctx context.Context) error {
 // If the conn's own Close has not returned within a second, Close returns a timeout error and
 // leaves it running. That happens when pion/dtls cannot write its closing alert: close the socket
 // beneath it then.
-func (a *Association) Close() error {
-	return a.endByUser(func(c *core) {
-		if c.addresses != nil {
-			c.sendAbort(cause{code: causeUserAbort})
-		}
-		c.end(errClosedLocally)
-	})
-}
+func (a *Association) Close() error { return a.endByUser((*core).closeByUser) }
 
 // Abort ends the association at once, as [Association.Close] does, and first sends the peer the
 // reason.
 func (a *Association) Abort(reason string) {
-	_ = a.endByUser(func(c *core) { c.abort(cause{causeUserAbort, []byte(reason)}) })
+	_ = a.endByUser(func(c *core) { c.abortByUser(reason) })
 }
 
 // endByUser returns the conn's error only to the call that ended the association.
@@ -190,7 +169,6 @@ func (a *Association) endByUser(end func(*core)) error {
 	a.lock()
 	running := a.core.state != stateEnded
 	if running {
-		a.core.shutdown.byUser = true
 		end(&a.core)
 	}
 	a.unlock()
@@ -223,7 +201,5 @@ func (a *Association) SetEventHandler(handler func(Event)) {
 func (a *Association) ActiveHeartbeat() {
 	a.lock()
 	defer a.unlock()
-	if a.core.state == stateEstablished {
-		a.core.paths.current.sendHeartbeat()
-	}
+	a.core.sendHeartbeat()
 }

@@ -4,36 +4,25 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
-	"time"
 )
 
 var errNoAddresses = unsupported("an association over a net.Conn has no addresses")
 
-// PathInfo describes one of the peer's addresses.
-type PathInfo struct {
-	Addr  netip.AddrPort
-	State PathState
-	// Primary marks the address that gets the data whenever it works.
-	Primary          bool
-	SRTT             time.Duration
-	CongestionWindow int
-}
-
 // withAddresses runs f under the lock, if the association is over UDP.
-func (a *Association) withAddresses(f func(*addressState) error) error {
+func (a *Association) withAddresses(f func(*core) error) error {
 	a.lock()
 	defer a.unlock()
-	if a.core.addresses == nil {
+	if _, overUDP := a.transport.(*udpTransport); !overUDP {
 		return errNoAddresses
 	}
-	return f(a.core.addresses)
+	return f(&a.core)
 }
 
 // LocalAddrs returns our addresses, as the peer knows them. Like every method about addresses, over
 // a net.Conn it fails with [errors.ErrUnsupported].
 func (a *Association) LocalAddrs() (addrs []netip.AddrPort, err error) {
-	err = a.withAddresses(func(state *addressState) error {
-		for _, l := range state.locals {
+	err = a.withAddresses(func(c *core) error {
+		for _, l := range c.localAddresses() {
 			if l.state != localAdding {
 				addrs = append(addrs, l.addr)
 			}
@@ -45,10 +34,8 @@ func (a *Association) LocalAddrs() (addrs []netip.AddrPort, err error) {
 
 // Paths returns the peer's addresses.
 func (a *Association) Paths() (paths []PathInfo, err error) {
-	err = a.withAddresses(func(*addressState) error {
-		for _, p := range a.core.paths.all {
-			paths = append(paths, PathInfo{p.route.remote, p.state, p == a.core.paths.primary, p.rtt.smoothed, p.congestion.Window()})
-		}
+	err = a.withAddresses(func(c *core) error {
+		paths = c.pathInfos()
 		return nil
 	})
 	return paths, err
@@ -56,23 +43,12 @@ func (a *Association) Paths() (paths []PathInfo, err error) {
 
 // SetPrimary chooses which of the peer's addresses gets our data whenever it works.
 func (a *Association) SetPrimary(remote netip.Addr) error {
-	return a.withAddresses(func(*addressState) error {
-		if !a.core.paths.setPrimary(remote.Unmap()) {
-			return fmt.Errorf("%w: %v is not an address of the peer", ErrRequestFailed, remote)
-		}
-		return nil
-	})
+	return a.withAddresses(func(c *core) error { return c.setPrimary(remote) })
 }
 
 // SetAuthKey chooses which key from [WithAuthKey] signs from now on.
 func (a *Association) SetAuthKey(id uint16) error {
-	return a.withAddresses(func(state *addressState) error {
-		if _, known := a.core.settings.udp.authKeys[id]; !known {
-			return fmt.Errorf("%w: there is no key with id %d", ErrRequestFailed, id)
-		}
-		state.sendKey = id
-		return nil
-	})
+	return a.withAddresses(func(c *core) error { return c.setAuthKey(id) })
 }
 
 // AddLocalAddr opens a socket on another address of this host, with the same UDP port, and waits
@@ -107,7 +83,7 @@ func (a *Association) changeAddresses(ctx context.Context, requests ...addressRe
 		if wildcard(first.addr) || first.addr.IsMulticast() {
 			return fmt.Errorf("%w: %v is not one host's address", ErrRequestFailed, first.addr)
 		}
-		if err := a.withAddresses(func(state *addressState) error { return state.check(first) }); err != nil {
+		if err := a.withAddresses(func(c *core) error { return c.checkAddressChange(first) }); err != nil {
 			return err
 		}
 		// Opened here, since it may fail, and held until the association has taken its own hold.
@@ -117,7 +93,7 @@ func (a *Association) changeAddresses(ctx context.Context, requests ...addressRe
 		}
 		defer func() { _ = member.endpoint.release(socket) }()
 	}
-	err := a.request(ctx, func(c *core) ([]*outcome, error) { return c.addresses.change(requests...) })
+	err := a.request(ctx, func(c *core) ([]*outcome, error) { return c.changeAddresses(requests...) })
 	// A socket that is no longer needed closes under the lock under which the answer came.
-	return a.withAddresses(func(*addressState) error { return err })
+	return a.withAddresses(func(*core) error { return err })
 }

@@ -15,6 +15,22 @@ func init() {
 		}),
 		Scheduler: withScheduler,
 		Parses:    parses,
+	}, bridge.Streams[*Association, *Stream]{
+		Await: func(a *Association) error {
+			a.mu.Lock()
+			defer a.mu.Unlock()
+			return a.awaitAcceptable()
+		},
+		Next: func(a *Association) *Stream {
+			a.mu.Lock()
+			defer a.mu.Unlock()
+			return a.streamOf(a.core.acceptStream())
+		},
+		Take: func(a *Association, id uint16) *Stream {
+			a.mu.Lock()
+			defer a.mu.Unlock()
+			return a.streamOf(a.core.acceptStreamID(streamID(id)))
+		},
 	})
 }
 
@@ -25,31 +41,4 @@ func withScheduler(newScheduler func() bridge.Scheduler) AssociationInterleaving
 		}
 		return nil
 	}
-}
-
-func parses(packet []byte) bool {
-	if !wellFormed(packet) {
-		return false
-	}
-	valid := true
-	for rest := packet[packetHeaderSize:]; valid && len(rest) > 0; {
-		var next chunk
-		switch next, rest = cutChunk(rest); next.kind() {
-		case chunkData, chunkIData:
-			valid = new(dataChunk).parse(next)
-		case chunkInit, chunkInitAck:
-			valid = new(initChunk).parse(next)
-		case chunkSack:
-			valid = new(sackChunk).parse(next)
-		case chunkReconfig:
-			valid = new(reconfigChunk).parse(next)
-		case chunkForwardTSN, chunkIForwardTSN:
-			valid = new(forwardChunk).parse(next)
-		case chunkAsconf, chunkAsconfAck:
-			valid = new(asconfChunk).parse(next)
-		case chunkAbort, chunkError, chunkHeartbeat, chunkHeartbeatAck:
-			valid = validTLVs(next.value())
-		}
-	}
-	return valid
 }

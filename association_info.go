@@ -22,11 +22,7 @@ func (a *Association) Metadata() (AssociationMetadata, bool) {
 
 // BufferedAmount returns the bytes that have been written to all streams, and are neither
 // acknowledged nor abandoned.
-func (a *Association) BufferedAmount() int {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.core.sender.buffered
-}
+func (a *Association) BufferedAmount() int { return a.Stats().BufferedAmount }
 
 // BytesSent returns the size of all packets sent.
 func (a *Association) BytesSent() uint64 { return a.Stats().BytesSent }

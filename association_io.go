@@ -42,7 +42,15 @@ func (a *Association) receive(packets [][]byte, from route) bool {
 func (a *Association) flushSoon() {
 	if a.core.wantsToSend && !a.flushing {
 		a.flushing = true
-		go a.startFlush()
+		a.spawn(a.startFlush)
+	}
+}
+
+func (a *Association) spawn(work func()) {
+	if scheduler := a.core.settings.hooks.Scheduler; scheduler != nil {
+		scheduler.Go(work)
+	} else {
+		go work()
 	}
 }
 
@@ -74,7 +82,7 @@ func (a *Association) flush() {
 		err := a.write(out)
 		a.lock()
 		if a.writing = false; err != nil {
-			a.core.writeErr, a.core.writeErrAt = err, a.core.now
+			a.core.onWriteError(err)
 		}
 	}
 	a.settle()
@@ -99,7 +107,7 @@ func (a *Association) write(out *outbox) error {
 func (a *Association) onTransportError(err error) {
 	a.lock()
 	defer a.unlock()
-	a.core.shutdown.onTransportError(err)
+	a.core.onTransportError(err)
 }
 
 // armTimer moves the one timer only to an earlier time. Firing early costs less than resetting it
@@ -151,7 +159,7 @@ func (a *Association) releaseTransport() {
 		a.mu.Lock()
 		writing := a.writing
 		// Under pion/webrtc, closing the conn would end the call's audio and video too.
-		keep := a.core.settings.dropIn && !a.wasUp && !a.core.shutdown.byUser
+		keep := a.core.settings.dropIn && !a.wasUp && !a.core.closedByUser
 		a.mu.Unlock()
 		var err error
 		if !keep {

@@ -2,12 +2,11 @@ package sctp
 
 import (
 	"context"
-	"fmt"
 	"slices"
 )
 
 // ResetStreams resets streams in one direction or both, and waits until that is done. No ids means
-// all streams (RFC 6525 §6.3.2).
+// all streams that are in use (RFC 6525 §6.3.2).
 //
 // Resetting an outgoing half is [Stream.Close], except in [ResetModeRenumber], where the stream
 // carries on. Either way, what was written before is delivered first. Resetting an incoming half
@@ -22,48 +21,20 @@ func (a *Association) ResetStreams(ctx context.Context, direction Direction, ids
 	}
 	slices.Sort(list)
 	list = slices.Compact(list)
-	return a.request(ctx, func(c *core) ([]*outcome, error) { return c.asker.resetStreams(direction, list) })
-}
-
-func (a *asker) resetStreams(direction Direction, ids []streamID) ([]*outcome, error) {
-	streams := &a.core.streams
-	outgoing, incoming := direction&Outgoing != 0, direction&Incoming != 0
-	switch {
-	case direction == 0 || direction > Both:
-		return nil, fmt.Errorf("%w: direction %v", ErrRequestFailed, direction)
-	case !a.core.agreed.reconfig:
-		return nil, errNoReconfig
-	case incoming && a.canAsk(paramIncomingReset) != nil:
-		return nil, a.canAsk(paramIncomingReset)
-	case outgoing && !within(ids, streams.outCount):
-		return nil, streams.outOfRange(ids[len(ids)-1], streams.outCount)
-	case incoming && !within(ids, streams.inCount):
-		return nil, streams.outOfRange(ids[len(ids)-1], streams.inCount)
-	}
-	var outcomes []*outcome
-	if outgoing {
-		outcomes = a.resetOutgoing(ids)
-	}
-	if incoming {
-		outcomes = append(outcomes, a.resetIncoming(ids)...)
-	}
-	return outcomes, nil
+	return a.request(ctx, func(c *core) ([]*outcome, error) { return c.resetStreams(direction, list) })
 }
 
 // ResetAssociation restarts the TSNs and every stream's sequence numbers, in both directions
 // (RFC 6525 §6.3.3). Streams stay open, and our messages pause meanwhile. It may be called once in
 // 30 s, and the peer must allow it: see [ReconfigPolicy].
 func (a *Association) ResetAssociation(ctx context.Context) error {
-	return a.request(ctx, func(c *core) ([]*outcome, error) {
-		result, err := c.asker.resetAssociation()
-		return []*outcome{result}, err
-	})
+	return a.request(ctx, (*core).resetAssociation)
 }
 
 // AddStreams adds so many streams in each direction, and waits until they can be used
 // (RFC 6525 §6.3.4). There is room for more only if an end has used [WithStreamCounts].
 func (a *Association) AddStreams(ctx context.Context, outgoing, incoming uint16) error {
-	return a.request(ctx, func(c *core) ([]*outcome, error) { return c.asker.addStreams(outgoing, incoming) })
+	return a.request(ctx, func(c *core) ([]*outcome, error) { return c.addStreams(outgoing, incoming) })
 }
 
 // SetReconfigPolicy changes which requests the peer may make.
@@ -78,7 +49,7 @@ func (a *Association) SetReconfigPolicy(policy ReconfigPolicy) {
 func (a *Association) SetResetMode(mode ResetMode) {
 	a.lock()
 	defer a.unlock()
-	a.core.streams.setResetMode(mode)
+	a.core.setResetMode(mode)
 }
 
 // request starts something that needs the peer's answer, and waits for all its outcomes.

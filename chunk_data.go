@@ -1,5 +1,7 @@
 package sctp
 
+import "fmt"
+
 const (
 	dataHeaderSize  = 16 // RFC 9260 §3.3.1
 	iDataHeaderSize = 20 // RFC 8260 §2.1
@@ -61,4 +63,36 @@ func (d *dataChunk) append(b []byte) []byte {
 		b = be.AppendUint32(b, uint32(d.stream)<<16|uint32(uint16(d.mid)))
 	}
 	return pad(append(be.AppendUint32(b, last), d.payload...))
+}
+
+// PayloadProtocolIdentifier is a number that travels with each message, for the application's use.
+type PayloadProtocolIdentifier uint32
+
+// The identifiers of WebRTC (RFC 8831 §8). A message with PayloadTypeWebRTCDCEP is always sent
+// ordered and reliably (RFC 8832 §6).
+const (
+	PayloadTypeUnknown           PayloadProtocolIdentifier = 0
+	PayloadTypeWebRTCDCEP        PayloadProtocolIdentifier = 50
+	PayloadTypeWebRTCString      PayloadProtocolIdentifier = 51
+	PayloadTypeWebRTCBinary      PayloadProtocolIdentifier = 53
+	PayloadTypeWebRTCStringEmpty PayloadProtocolIdentifier = 56
+	PayloadTypeWebRTCBinaryEmpty PayloadProtocolIdentifier = 57
+)
+
+// String returns the identifier's name.
+func (p PayloadProtocolIdentifier) String() string {
+	switch p {
+	case PayloadTypeWebRTCDCEP:
+		return "WebRTC DCEP"
+	case PayloadTypeWebRTCString:
+		return "WebRTC String"
+	case PayloadTypeWebRTCBinary:
+		return "WebRTC Binary"
+	case PayloadTypeWebRTCStringEmpty:
+		return "WebRTC String (Empty)"
+	case PayloadTypeWebRTCBinaryEmpty:
+		return "WebRTC Binary (Empty)"
+	default:
+		return fmt.Sprintf("Unknown Payload Protocol Identifier: %d", uint32(p))
+	}
 }

@@ -101,3 +101,11 @@ func findCause(c chunk, code causeCode) (cause, bool) {
 	}
 	return cause{}, false
 }
+
+func unrecognizedParams(params []param) cause {
+	var info []byte
+	for _, p := range params {
+		info = append(pad(info), p...)
+	}
+	return cause{causeUnrecognizedParams, info}
+}

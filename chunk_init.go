@@ -181,3 +181,13 @@ func (c *initChunk) append(b []byte, kind chunkType) []byte {
 	}
 	return endChunk(b, start)
 }
+
+// fitting returns as many parameters as fit in room, each inside a header of its own.
+func fitting(params []param, room int) []param {
+	for i, p := range params {
+		if room -= tlvHeaderSize + padded(len(p)); room < 0 {
+			return params[:i]
+		}
+	}
+	return params
+}

@@ -59,3 +59,11 @@ func appendReconfig(b []byte, params ...reconfigParam) []byte {
 	}
 	return endChunk(b, start)
 }
+
+func reconfigSize(params []reconfigParam) int {
+	size := tlvHeaderSize
+	for i := range params {
+		size += params[i].size()
+	}
+	return size
+}

@@ -32,7 +32,7 @@ type reuser struct {
 }
 
 type reusedID struct {
-	streams []*Stream
+	streams []*generation
 	got     [][]string
 	// unread is the first generation that has not been read to its end.
 	unread int
@@ -44,7 +44,7 @@ func (u *reuser) act() {
 	}
 	for id := range u.ids {
 		r := &u.ids[id]
-		if n := len(r.streams); u.leads && (n == 0 || (n < u.generations && r.streams[n-1].in.reset)) {
+		if n := len(r.streams); u.leads && (n == 0 || (n < u.generations && r.streams[n-1].in.state == inReset)) {
 			u.begin(u.open(streamID(id)))
 		}
 		for g := r.unread; g < len(r.streams); g++ {
@@ -58,14 +58,14 @@ func (u *reuser) act() {
 	}
 }
 
-func (u *reuser) begin(st *Stream) {
+func (u *reuser) begin(st *generation) {
 	r := &u.ids[st.id]
 	if slices.Contains(r.streams, st) || len(r.streams) == u.generations {
 		u.fail("id %d: generation %d is not a fresh stream", st.id, len(r.streams))
 	}
 	for i, text := range u.texts(st.id, len(r.streams)) {
 		if u.unreliable && i > 0 { // the first, as in DCEP, tells the peer of the stream
-			st.reliabilityType = ReliabilityTypeRexmit
+			st.out.reliability.kind = ReliabilityTypeRexmit
 		}
 		u.write(st, text)
 	}
@@ -87,7 +87,7 @@ func (u *reuser) checkGeneration(id streamID, generation int) {
 }
 
 func (u *reuser) done() bool {
-	return len(u.streams.latest) == 0 && u.sender.idle() &&
+	return len(u.streams.lines) == 0 && u.sender.idle() &&
 		!slices.ContainsFunc(u.ids, func(r reusedID) bool { return r.unread < u.generations })
 }
 
@@ -119,7 +119,7 @@ func (u *reuser) answered(seq requestSeq) bool { return u.answers[seq] == result
 func (u *reuser) checkArrival() {
 	for id, r := range u.ids {
 		for g := 1; g < len(r.streams); g++ {
-			if r.streams[g].in.heard && !r.streams[g-1].out.reset {
+			if r.streams[g].in.heard && r.streams[g-1].out.state != outReset {
 				u.fail("id %d: data of generation %d overtook the answer to our reset", id, g)
 			}
 		}
@@ -171,7 +171,7 @@ func (e reuseExchange) run(t *testing.T, fate func(*node, sentPacket) []time.Dur
 		}
 	}
 	d.user()
-	for limit := d.now.add(5 * time.Minute); !a.done() || !b.done() || len(d.wire) > 0 || a.asker.busy() || b.asker.busy(); {
+	for limit := d.now.add(5 * time.Minute); !a.done() || !b.done() || len(d.wire) > 0 || a.reconfig.busy() || b.reconfig.busy(); {
 		if !d.step(limit) {
 			a.fail("the exchange is stuck; the ends' errors are %v and %v", d.a.err, d.b.err)
 		}

@@ -37,7 +37,7 @@ func numbered(count int) (texts []string) {
 }
 
 // readUntilEOF runs the duo, and returns what a stream delivers before the peer's reset.
-func (d *duo) readUntilEOF(n *node, st *Stream) (texts []string) {
+func (d *duo) readUntilEOF(n *node, st *generation) (texts []string) {
 	d.runUntil(func() bool {
 		texts = append(texts, n.read(st)...)
 		return atEOF(st)
@@ -50,7 +50,7 @@ func (d *duo) requireAllStreamsGone() {
 	for _, n := range []*node{d.a, d.b} {
 		require.NoError(n.t, n.err)
 		require.Empty(n.t, n.streams.ids())
-		require.False(n.t, n.asker.busy())
+		require.False(n.t, n.reconfig.busy())
 		require.Zero(n.t, n.snapshot().BufferedAmount)
 	}
 }
@@ -61,10 +61,10 @@ func TestACloseNeverOvertakesItsBacklogOnALossyPath(t *testing.T) {
 			d := joined(t, format)
 			d.fate = lossy(seed, 0.1)
 			st, texts := d.a.open(1), numbered(60)
-			st.unordered = seed%2 == 1
+			st.out.reliability.unordered = seed%2 == 1
 			d.a.write(st, texts...)
 			d.a.close(st)
-			if got := d.readUntilEOF(d.b, d.b.open(1)); st.unordered {
+			if got := d.readUntilEOF(d.b, d.b.open(1)); st.out.reliability.unordered {
 				require.ElementsMatch(t, texts, got, "seed %d", seed)
 			} else {
 				require.Equal(t, texts, got, "seed %d", seed)
@@ -172,8 +172,14 @@ func TestClosingAnUnusedStreamTwiceSendsOneRequest(t *testing.T) {
 func TestAResetOfAnIDNeverSeenIsAnsweredAndOffersNoStream(t *testing.T) {
 	s := established(t)
 	s.exchange(outgoingReset(peerTSN, peerTSN-1, 7), resultPerformed)
-	s.expectNoRetry()
+	require.Equal(t, unseenGrace, s.awaitPacket(), "our user may yet open it")
+	s.expectReconfig(ourReset(ourTSN, peerTSN, ourTSN-1, 7))
 	require.Nil(t, s.accepted())
+
+	s = established(t)
+	s.exchange(outgoingReset(peerTSN, peerTSN-1, 7), resultPerformed)
+	require.True(t, atEOF(s.open(7)))
+	s.expectNoRetry()
 
 	s = established(t, asChannels)
 	s.sendReconfig(outgoingReset(peerTSN, peerTSN-1, 7))
@@ -265,14 +271,14 @@ func TestAHalfClosedStreamKeepsReceivingAndTheNextStartsAfresh(t *testing.T) {
 		d := joined(t, format)
 		old, peer := d.a.open(1), d.b.open(1)
 		d.a.write(old, "question")
-		old.unordered, old.reliabilityType = true, ReliabilityTypeRexmit
+		old.out.reliability.unordered, old.out.reliability.kind = true, ReliabilityTypeRexmit
 		require.NoError(t, d.await(d.a.close(old)))
 		d.b.write(peer, "answer 1", "answer 2")
 		d.b.close(peer)
 		d.runUntil(old.finished)
 
 		fresh := d.a.open(1) // with the old one unread
-		require.False(t, fresh.unordered || fresh.reliabilityType != ReliabilityTypeReliable)
+		require.False(t, fresh.out.reliability.unordered || fresh.out.reliability.kind != ReliabilityTypeReliable)
 		require.Empty(t, d.a.read(fresh))
 		d.a.write(fresh, "anew")
 		d.run(duoRTT)
@@ -304,13 +310,13 @@ func TestASkipCompletesADeferredResetOnce(t *testing.T) {
 
 func TestAResetThatListsNoStreamEndsThemAll(t *testing.T) {
 	s := established(t)
-	streams := []*Stream{s.heard(peerTSN, 1), s.heard(peerTSN+1, 2), s.used(3)}
+	streams := []*generation{s.heard(peerTSN, 1), s.heard(peerTSN+1, 2), s.used(3)}
 	s.exchange(outgoingReset(peerTSN, peerTSN+1), resultPerformed)
 	for _, st := range streams {
 		require.True(t, atEOF(st))
 	}
 	s.sendReconfig(incomingReset(peerTSN + 1))
-	s.expectReconfig(performed(peerTSN+1), ourReset(ourTSN, peerTSN+1, ourTSN))
+	s.expectReconfig(performed(peerTSN+1), ourReset(ourTSN, peerTSN+1, ourTSN, 1, 2, 3)) // a close names its ids
 	s.sendReconfig(performed(ourTSN))
 	require.Empty(t, s.streams.ids())
 }
@@ -318,7 +324,7 @@ func TestAResetThatListsNoStreamEndsThemAll(t *testing.T) {
 func TestFiveThousandClosesGoInBatchesWithinFourSeconds(t *testing.T) {
 	for _, mtu := range []uint32{defaultMTU, minMTU} {
 		d := joined(t, asChannels, WithMTU(mtu))
-		var streams []*Stream
+		var streams []*generation
 		for id := range streamID(5000) {
 			streams = append(streams, d.a.open(id))
 			require.NoError(t, d.a.queue(streams[id], "bye"))
@@ -327,7 +333,7 @@ func TestFiveThousandClosesGoInBatchesWithinFourSeconds(t *testing.T) {
 		for _, st := range streams {
 			d.a.close(st)
 		}
-		require.Less(t, d.runUntil(func() bool { return len(d.a.streams.latest)+len(d.b.streams.latest) == 0 }), 4*time.Second)
+		require.Less(t, d.runUntil(func() bool { return len(d.a.streams.lines)+len(d.b.streams.lines) == 0 }), 4*time.Second)
 
 		var last instant
 		for _, p := range *fromA {
@@ -386,12 +392,12 @@ func TestMemoryAndLogsStayFlatOver100000Rounds(t *testing.T) {
 				st := d.a.open(id)
 				require.NoError(t, d.a.queue(st, "hello"))
 				if i%2 == 0 {
-					require.NoError(t, d.a.asker.close(st))
+					require.NoError(t, d.a.closeStream(st))
 				} else { // by the peer, while we have data queued
-					require.NoError(t, d.b.asker.close(d.b.streams.newGeneration(id)))
+					require.NoError(t, d.b.closeStream(d.b.streams.newGeneration(id)))
 				}
 			}
-			d.runUntil(func() bool { return len(d.a.streams.latest)+len(d.b.streams.latest) == 0 })
+			d.runUntil(func() bool { return len(d.a.streams.lines)+len(d.b.streams.lines) == 0 })
 			for range atOnce {
 				require.Len(t, d.b.read(d.b.accepted()), 1)
 			}
@@ -414,7 +420,7 @@ func TestAChangeToDataChannelModeAnswersEarlierResets(t *testing.T) {
 	s.heard(peerTSN, 1)
 	s.heard(peerTSN+1, 2)
 	s.exchange(outgoingReset(peerTSN, peerTSN+1, 2), resultPerformed)
-	s.streams.setResetMode(ResetModeDataChannel)
+	s.setResetMode(ResetModeDataChannel)
 	s.expectReconfig(ourReset(ourTSN, peerTSN, ourTSN-1, 2))
 }
 

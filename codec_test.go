@@ -150,8 +150,8 @@ func TestRecordedPacketsDecodeAndEncodeBack(t *testing.T) {
 
 func TestRecordedPeersAreRecognisedByTheirHandshake(t *testing.T) {
 	all := recordings(t)
-	for name, want := range map[string]peerStack{
-		"pion": peerPion, "pion-idata": peerPion, "chromium": peerDcSCTP, "firefox": peerDcSCTP, "firefox-usrsctp": peerUsrsctp,
+	for name, want := range map[string]quirks{
+		"pion": pion, "pion-idata": pion, "chromium": dcSCTP, "firefox": dcSCTP, "firefox-usrsctp": usrsctp,
 	} {
 		s := newScript(t)
 		for _, p := range all[name] {
@@ -159,7 +159,7 @@ func TestRecordedPeersAreRecognisedByTheirHandshake(t *testing.T) {
 				require.True(t, s.peer.parse(c))
 			}
 		}
-		require.Equal(t, want, s.connect().agreed.peer, name)
+		require.Equal(t, want, s.connect().quirks, name)
 	}
 }
 

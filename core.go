@@ -1,129 +1,114 @@
 package sctp
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
-	"io"
-	"time"
+	"net/netip"
 
 	"github.com/pion/logging"
 
 	"github.com/sctp/sctp/queue"
 )
 
-// state is an association's place in the diagram of RFC 9260 §4.
-type state uint8
-
-const (
-	stateListening state = iota
-	stateCookieWait
-	stateCookieEchoed
-	stateEstablished
-	stateShutdownPending
-	stateShutdownReceived
-	stateShutdownSent
-	stateShutdownAckSent
-	stateEnded
-)
-
-// up reports whether the handshake is over and the association has not ended.
-func (s state) up() bool { return s >= stateEstablished && s < stateEnded }
-
-// trimDelay is how often a busy association looks for memory to give back.
-const trimDelay = 2 * time.Second
-
-// core is the protocol, without I/O, goroutine, lock or clock. Its caller sets now, and then
-// calls receive, timeout or a user's operation. Afterwards it takes the notices, calls transmit
-// while wantsToSend is set, and comes back at the deadline.
+// core is the protocol, without I/O, goroutine, lock or clock. It owns the mechanisms and decides the
+// order of their work; none of them calls it. Its caller sets now, and then calls receive, timeout or
+// a user's operation. Afterwards it takes the notices, calls transmit while wantsToSend is set, and
+// comes back at the deadline.
 type core struct {
-	settings *settings
-	log      logging.LeveledLogger
-	entropy  entropy
-	now      instant
+	env
 
-	state  state
-	err    error // why it ended
-	agreed agreement
-
+	// Procedures
 	handshake handshake
-	paths     pathSet
-	streams   streamTable
-	sender    sender
-	receiver  receiver
-	asker     asker
-	answerer  answerer
+	reconfig  reconfig
 	shutdown  shutdown
 	addresses *addressState // nil over a net.Conn
-	auth      *authenticator
 
-	control     queue.Ring[controlPacket]
-	replies     *controlPacket // to the packet in hand
-	wantsToSend bool
-	notices     notices
-	trimAt      instant
-	stats       Stats
-	// writeErr is the latest failure of the transport to write a packet.
-	writeErr   error
-	writeErrAt instant
+	// Data
+	sender   sender
+	receiver receiver
 
-	policy    ReconfigPolicy
-	resetMode ResetMode
-	emits     bool // whether anyone takes events
-}
+	// State
+	streams  streamTable
+	openings openings
+	paths    pathSet
 
-// notices is what has changed for the user since the caller last looked.
-type notices struct {
-	streams    []*Stream
-	events     []Event
-	acceptable bool
-	writable   bool
+	cleared bool // up, after the end
 }
 
 func (c *core) init(s *settings, log logging.LeveledLogger, random entropy) {
-	*c = core{settings: s, log: log, entropy: random, policy: s.policy, resetMode: s.resetMode, emits: s.onEvent != nil}
-	c.handshake.core, c.streams.core, c.shutdown.core = c, c, c
+	e := &c.env
+	*c = core{
+		env:       env{settings: s, log: log, entropy: random, policy: s.policy, resetMode: s.resetMode, emits: s.onEvent != nil},
+		handshake: handshake{env: e, paths: &c.paths},
+		reconfig:  reconfig{env: e, paths: &c.paths, streams: &c.streams, openings: &c.openings, sender: &c.sender, receiver: &c.receiver},
+		shutdown:  shutdown{env: e, paths: &c.paths, sender: &c.sender, receiver: &c.receiver},
+		sender:    sender{env: e, paths: &c.paths, streams: &c.streams, openings: &c.openings},
+		receiver:  receiver{env: e, paths: &c.paths, streams: &c.streams, openings: &c.openings},
+		streams:   streamTable{env: e},
+		paths:     pathSet{env: e, flight: &c.sender.flight},
+	}
 	c.agreed.header = packetHeader{source: s.localPort, destination: s.remotePort}
 	c.agreed.maxPacket = s.mtu &^ 3
-	c.paths.start(c)
-	c.sender.start(c, 0, 0)
-	c.receiver.start(c, 0)
-	c.asker.core, c.answerer.core = c, c
+	c.paths.start()
+	c.sender.start(0, 0)
+	c.receiver.start(0)
+	c.reconfig.start(0, 0)
 }
 
-func (c *core) notice(s *Stream) {
-	if !s.noticed {
-		s.noticed = true
-		c.notices.streams = append(c.notices.streams, s)
+// useUDP gives an association that has not started its addresses.
+func (c *core) useUDP(locals []netip.AddrPort, tagTaken func(tag) bool) {
+	c.addresses = &addressState{env: &c.env, paths: &c.paths, tagTaken: tagTaken, sendKey: c.settings.overUDP().sendKey}
+	for _, addr := range locals {
+		c.addresses.locals = append(c.addresses.locals, localAddress{addr: addr})
 	}
+	c.handshake.addresses, c.paths.sources = c.addresses, &c.addresses.sourceSet
 }
 
-func (c *core) emit(event Event) {
-	if c.emits {
-		c.notices.events = append(c.notices.events, event)
+// establish starts the association from the two ends' INIT or INIT ACK chunks.
+func (c *core) establish(local, peer *initChunk) {
+	c.handshake.agree(local, peer)
+	c.streams.outCount = int(min(local.outStreams, peer.inStreams))
+	c.streams.inCount = int(min(local.inStreams, peer.outStreams))
+	c.sender.start(local.tsn, peer.window)
+	c.sender.chooseOrder()
+	c.receiver.start(peer.tsn)
+	c.reconfig.start(local.tsn, peer.tsn)
+	if c.addresses != nil {
+		c.addresses.establish(local, peer)
 	}
-}
-
-func (c *core) logName() string { return cmp.Or(c.settings.name, "association") }
-
-// drop counts something thrown away. Only the first of each cause is logged, so that a peer cannot
-// fill the log.
-func (c *core) drop(counter *uint64, what string) {
-	if *counter++; *counter == 1 {
-		c.log.Debugf("[%s] dropped %s; Stats counts any more", c.logName(), what)
+	c.paths.establish()
+	if peer.adaptation != nil {
+		c.emit(AdaptationEvent{*peer.adaptation})
 	}
+	c.log.Debugf("[%s] established: %+v", c.logName(), c.metadata())
 }
 
-func (c *core) malformed(what string)  { c.drop(&c.stats.Drops.Malformed, what) }
-func (c *core) unexpected(what string) { c.drop(&c.stats.Drops.Unexpected, what) }
-func (c *core) foreign(what string)    { c.drop(&c.stats.Drops.Foreign, what) }
+// restart follows action A of RFC 9260 §5.2.4.
+func (c *core) restart(state *cookie, from route) {
+	c.reconfig.failAll(ErrAssociationRestarted)
+	c.endStreams(ErrAssociationRestarted)
+	c.quirks = unknownPeer
+	c.paths.start()
+	if c.state.up() {
+		c.log.Infof("[%s] the peer restarted", c.logName())
+		c.emit(RestartEvent{})
+	}
+	c.handshake.adopt(state, from)
+	c.establish(&state.local, &state.peer)
+	c.shutdown.afterRestart()
+}
+
+// endStreams leaves readable what has arrived whole and in order.
+func (c *core) endStreams(err error) {
+	c.streams.each(func(g *generation) { c.receiver.reassembly.Abandon(&g.in.inbox) })
+	c.streams.endAll(err)
+	c.notices.writable = true
+}
 
 // deadline returns when timeout should next be called.
 func (c *core) deadline() instant {
 	if !c.state.up() {
 		return c.handshake.retryAt
 	}
-	at := c.sender.wakeAt.or(c.receiver.acks.dueAt).or(c.asker.deadline()).or(c.shutdown.retryAt).or(c.trimAt)
+	at := c.sender.wakeAt.or(c.receiver.acks.dueAt).or(c.reconfig.deadline()).or(c.shutdown.retryAt).or(c.trimAt)
 	for _, p := range c.paths.all {
 		at = at.or(p.deadline())
 	}
@@ -135,14 +120,28 @@ func (c *core) deadline() instant {
 
 // timeout runs the timers that are due. Calling it early does no harm.
 func (c *core) timeout() {
+	defer c.progress()
 	if !c.state.up() {
 		c.handshake.timeout()
 		return
 	}
 	c.sender.timeout()
 	c.receiver.acks.timeout(c.now)
-	c.paths.timeout()
-	c.asker.timeout()
+	for _, p := range c.paths.all {
+		if c.state.up() && p.retransmitAt.due(c.now) {
+			c.sender.onRetransmissionTimeout(p)
+		}
+		if c.state.up() && p.loss.timeout() {
+			c.sender.probeTail(p)
+		}
+		if c.state.up() && p.heartbeat.dueAt.due(c.now) {
+			p.onHeartbeatTimer()
+		}
+	}
+	if !c.state.up() {
+		return
+	}
+	c.reconfig.timeout()
 	c.shutdown.timeout()
 	if c.addresses != nil {
 		c.addresses.timeout()
@@ -150,22 +149,32 @@ func (c *core) timeout() {
 	if c.trimAt.due(c.now) {
 		c.trim()
 	}
-	c.progress()
 }
 
-// progress takes the steps that were waiting for data to drain.
+// progress hands each mechanism the news that the others have left. It ends every call into the core.
 func (c *core) progress() {
 	if c.state.up() {
-		c.answerer.progress()
-		c.shutdown.progress()
-		c.wantsToSend = c.wantsToSend || c.receiver.acks.due || c.asker.wantsToSend()
+		c.sender.catchUp()
+		c.reconfig.progress()
+		c.shutdown.progress(c.reconfig.busy())
+		c.wantsToSend = c.wantsToSend || c.receiver.acks.due
+	}
+	if c.state == stateEnded && !c.cleared {
+		c.clearUp()
 	}
 }
 
-func (c *core) trimLater() {
-	if c.trimAt == 0 {
-		c.trimAt = c.now.add(trimDelay)
+// clearUp follows the end of the association. Control packets that are queued still go out.
+func (c *core) clearUp() {
+	c.log.Debugf("[%s] ended: %v", c.logName(), c.err)
+	if c.farewell != nil && c.agreed.header.tag != 0 {
+		c.control = queue.Ring[controlPacket]{}
+		c.sendControl(c.paths.current.route, c.farewell.chunk(chunkAbort, c.agreed.chunkRoom()))
 	}
+	c.cleared, c.handshake.retryAt, c.notices.acceptable = true, 0, true
+	c.endStreams(c.readError())
+	c.sender.start(c.sender.next, 0)
+	c.reconfig.start(0, 0)
 }
 
 // trim gives back the memory of queues that are empty.
@@ -175,72 +184,5 @@ func (c *core) trim() {
 	c.sender.trim()
 	c.receiver.trim()
 	c.streams.trim()
-	c.asker.trim()
-	if len(c.notices.streams) == 0 {
-		c.notices.streams = nil
-	}
-}
-
-// abort ends the association, and tells the peer why if it can be reached (RFC 9260 §9.1).
-func (c *core) abort(why cause) { c.abortWith(why, string(why.info)) }
-
-// abortForLimit gives our own user a reason for which the cause on the wire has no room.
-func (c *core) abortForLimit(reason string) { c.abortWith(cause{code: causeOutOfResource}, reason) }
-
-func (c *core) abortWith(why cause, reason string) {
-	if c.state != stateEnded {
-		c.sendAbort(why)
-		c.end(&AbortError{Code: uint16(why.code), Reason: reason})
-	}
-}
-
-func (c *core) sendAbort(why cause) {
-	if c.agreed.header.tag != 0 {
-		c.control = queue.Ring[controlPacket]{}
-		c.sendControl(c.paths.current.route, why.chunk(chunkAbort, c.agreed.chunkRoom()))
-	}
-}
-
-// end closes the association. Control packets that are queued still go out.
-func (c *core) end(err error) {
-	if c.state == stateEnded {
-		return
-	}
-	c.log.Debugf("[%s] ended: %v", c.logName(), err)
-	c.state, c.err, c.handshake.retryAt = stateEnded, err, 0
-	c.streams.endAll(c.readError())
-	c.sender.start(c, c.sender.next, 0)
-	c.asker, c.answerer = asker{core: c}, answerer{core: c}
-	c.notices.acceptable, c.notices.writable = true, true
-}
-
-func (c *core) endedGracefully() bool { return c.err == errShutDown } //nolint:errorlint // the very value
-
-// readError is what a stream's reader gets after the last message, once the association has ended.
-func (c *core) readError() error {
-	switch {
-	case c.endedGracefully(), c.settings.dropIn && (c.shutdown.byUser || errors.Is(c.err, io.ErrUnexpectedEOF)):
-		return io.EOF
-	case c.shutdown.byUser:
-		// pion/webrtc takes any other error for a failure of the channel.
-		return matching(c.err, io.EOF)
-	}
-	return c.err
-}
-
-// usable returns why the association takes no new work.
-func (c *core) usable() error {
-	if c.state == stateEstablished {
-		return nil
-	}
-	return cmp.Or(c.err, errShutDown)
-}
-
-// unreachable returns the error for a silent peer. It names a write that failed during the
-// silence, since that may be the true cause.
-func (c *core) unreachable(quiet silence, what string) error {
-	if c.writeErr != nil && c.writeErrAt >= quiet.since {
-		return fmt.Errorf("%w: %s; the last write that failed: %w", ErrPeerUnreachable, what, notEOF(c.writeErr))
-	}
-	return fmt.Errorf("%w: %s", ErrPeerUnreachable, what)
+	c.reconfig.trim()
 }

@@ -178,3 +178,21 @@ func (o *outcome) resolved() bool {
 		return false
 	}
 }
+
+// resultError returns what the final result of a RE-CONFIG request means to the caller.
+func resultError(r reconfigResult) error {
+	switch r {
+	case resultNothingToDo, resultPerformed:
+		return nil
+	case resultDenied:
+		return ErrRequestDenied
+	case resultWrongSSN:
+		return fmt.Errorf("%w: wrong SSN", ErrRequestFailed)
+	case resultBusy:
+		return fmt.Errorf("%w: another request is in progress", ErrRequestFailed)
+	case resultBadSequence:
+		return fmt.Errorf("%w: bad sequence number", ErrRequestFailed)
+	default:
+		return fmt.Errorf("%w: result %d", ErrRequestFailed, uint32(r))
+	}
+}

@@ -95,3 +95,23 @@ func (RestartEvent) event()          {}
 func (PathEvent) event()             {}
 func (AddressEvent) event()          {}
 func (AdaptationEvent) event()       {}
+
+// PathState says whether one of the peer's addresses can carry data.
+type PathState uint8
+
+// The states of a path.
+const (
+	// PathUnconfirmed has not yet answered a heartbeat, and gets no data (RFC 9260 §5.4).
+	PathUnconfirmed PathState = iota
+	// PathActive answers.
+	PathActive
+	// PathPotentiallyFailed has just timed out, and is avoided if there is another (RFC 7829).
+	PathPotentiallyFailed
+	// PathInactive has timed out many times in a row.
+	PathInactive
+)
+
+// String returns the state in words.
+func (s PathState) String() string {
+	return enumName(s, "unconfirmed", "active", "potentially failed", "inactive")
+}

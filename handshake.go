@@ -12,7 +12,10 @@ import (
 // handshake starts an association, from either side or both (RFC 9260 §5). This file has the side
 // that sends INIT; handshake_answer.go has the side that receives it.
 type handshake struct {
-	core    *core
+	*env
+	paths     *pathSet
+	addresses *addressState // nil over a net.Conn
+
 	secret  *cookieSecret // made on first need
 	tieTags uint64
 	attempt *attempt // nil unless we are waiting for an answer
@@ -31,10 +34,33 @@ type attempt struct {
 // maxStaleCookies ends a handshake with a peer that finds every cookie stale.
 const maxStaleCookies = 3
 
+// offer returns the INIT that these settings make.
+func (s *settings) offer(random entropy) initChunk {
+	init := initChunk{
+		tag: random.tag(), tsn: tsn(cmp.Or(s.hooks.InitialTSN, uint32(random.uint64()))),
+		window: uint32(s.initialWindow()), outStreams: s.outStreams, inStreams: s.inStreams,
+		forwardTSN: !s.hooks.NoPartialReliability, adaptation: s.adaptation,
+	}
+	list := func(offered bool, kind chunkType) {
+		if offered {
+			init.extensions = append(init.extensions, byte(kind))
+		}
+	}
+	list(init.forwardTSN, chunkForwardTSN) // first, so that no window makes us look like dcSCTP
+	list(!s.hooks.NoReconfig, chunkReconfig)
+	list(s.interleaving, chunkIData)
+	list(s.interleaving && init.forwardTSN, chunkIForwardTSN)
+	sign(&init)
+	if s.acceptZeroChecksum {
+		init.zeroChecksum = zeroChecksumDTLS
+	}
+	return init
+}
+
 func (h *handshake) offer() initChunk {
-	init := h.core.settings.offer(h.core.entropy)
-	if h.core.addresses != nil {
-		h.core.addresses.addToOffer(&init)
+	init := h.settings.offer(h.entropy)
+	if h.addresses != nil {
+		h.addresses.addToOffer(&init)
 	}
 	return init
 }
@@ -45,132 +71,128 @@ func (h *handshake) connect() {
 }
 
 func (h *handshake) sendInit() {
-	c := h.core
-	c.state, c.agreed.localTag, c.agreed.header.tag = stateCookieWait, h.attempt.local.tag, 0
+	h.state, h.agreed.localTag, h.agreed.header.tag = stateCookieWait, h.attempt.local.tag, 0
 	h.send(h.attempt.local.append(nil, chunkInit))
 }
 
 func (h *handshake) send(message []byte) {
-	h.attempt.message, h.attempt.sentAt, h.attempt.silence = message, h.core.now, silence{}
+	h.attempt.message, h.attempt.sentAt, h.attempt.silence = message, h.now, silence{}
 	h.transmit()
 }
 
 func (h *handshake) transmit() {
-	c, p := h.core, h.core.paths.current
-	c.sendBare(p.route, c.agreed.header, h.attempt.message)
-	h.retryAt = c.now.add(p.rto())
+	p := h.paths.current
+	h.sendBare(p.route, h.agreed.header, h.attempt.message)
+	h.retryAt = h.now.add(p.rto())
 }
 
 func (h *handshake) timeout() {
-	c := h.core
-	if !h.retryAt.due(c.now) {
+	if !h.retryAt.due(h.now) {
 		return
 	}
-	if h.attempt.silence.exceeds(c.settings.maxInitRetransmits, c.settings.handshakeTimeout(), c.now) {
+	if h.attempt.silence.exceeds(h.settings.maxInitRetransmits, h.settings.handshakeTimeout(), h.now) {
 		step := bridge.ErrNoInitAck
-		if c.state == stateCookieEchoed {
+		if h.state == stateCookieEchoed {
 			step = bridge.ErrNoCookieAck
 		}
-		c.end(matching(c.unreachable(h.attempt.silence, "no answer to the handshake"), step))
+		h.end(matching(h.unreachable(h.attempt.silence.since, "no answer to the handshake"), step))
 		return
 	}
-	c.paths.current.rtt.backOff()
-	c.paths.tryNext()
+	h.paths.current.rtt.backOff()
+	h.paths.tryNext()
 	h.transmit()
 }
 
 // answered takes a round-trip sample, unless the message was repeated (RFC 9260 §6.3.1 C5).
 func (h *handshake) answered() {
-	if c := h.core; h.attempt.silence.timeouts == 0 {
-		c.paths.current.sampleRTT(c.now.since(h.attempt.sentAt))
+	if h.attempt.silence.timeouts == 0 {
+		h.paths.current.sampleRTT(h.now.since(h.attempt.sentAt))
 	}
 }
 
-func (h *handshake) finish() { h.attempt, h.retryAt, h.tieTags = nil, 0, 0 }
-
 func (h *handshake) onInitAck(raw chunk, from route) {
-	c := h.core
 	var peer initChunk
 	if !peer.parse(bytes.Clone(raw)) {
-		c.malformed("an INIT ACK that does not parse")
+		h.malformed("an INIT ACK that does not parse")
 		return
 	}
-	if c.state != stateCookieWait { // §5.2.3
-		if peer.tag == c.agreed.header.tag {
-			c.agreed.peer = cmp.Or(c.agreed.peer, c.identifyPeer(&peer))
+	if h.state != stateCookieWait { // §5.2.3
+		if peer.tag == h.agreed.header.tag {
+			h.recognise(&peer)
 		}
 		return
 	}
-	c.agreed.header.tag, c.agreed.peer = peer.tag, c.identifyPeer(&peer)
-	why, faulty := c.faultIn(&peer)
+	h.agreed.header.tag, h.quirks = peer.tag, unknownPeer
+	h.recognise(&peer)
+	why, faulty := h.faultIn(&peer)
 	if !faulty && peer.cookie == nil {
 		why, faulty = missingParam(paramStateCookie), true
 	}
 	if faulty {
 		if peer.tag == 0 { // §3.3.3: there is only our own tag to send it with
-			header := c.agreed.header
-			header.tag = c.agreed.localTag
-			c.sendBare(from, header, newChunk(chunkAbort, flagReflected, why.append(nil)))
+			header := h.agreed.header
+			header.tag = h.agreed.localTag
+			h.sendBare(from, header, newChunk(chunkAbort, flagReflected, why.append(nil)))
 		}
-		c.abort(why)
+		h.abort(why)
 		return
 	}
 	h.answered()
-	if c.addresses != nil {
-		c.addresses.learn(&h.attempt.local, &peer, from.remote)
+	if h.addresses != nil {
+		h.addresses.learn(&h.attempt.local, &peer, from.remote)
 	}
-	h.attempt.peer, c.state = peer, stateCookieEchoed
+	h.attempt.peer, h.state = peer, stateCookieEchoed
 
 	echo := newChunk(chunkCookieEcho, 0, peer.cookie)
-	if unknown := fitting(peer.unknown, c.agreed.chunkRoom()-len(echo)-2*tlvHeaderSize); len(unknown) > 0 { // §3.2.2
-		echo = append(echo, unrecognizedParams(unknown).chunk(chunkError, c.agreed.chunkRoom())...)
+	if unknown := fitting(peer.unknown, h.agreed.chunkRoom()-len(echo)-2*tlvHeaderSize); len(unknown) > 0 { // §3.2.2
+		echo = append(echo, unrecognizedParams(unknown).chunk(chunkError, h.agreed.chunkRoom())...)
 	}
 	h.send(echo)
 }
 
-func (c *core) faultIn(peer *initChunk) (cause, bool) {
-	if why, faulty := peer.fault(); faulty || c.addresses == nil {
+func (h *handshake) faultIn(peer *initChunk) (cause, bool) {
+	if why, faulty := peer.fault(); faulty || h.addresses == nil {
 		return why, faulty
 	}
-	return c.addresses.faultIn(peer)
+	return h.addresses.faultIn(peer)
 }
 
-// fitting returns as many parameters as fit in room, each inside a header of its own.
-func fitting(params []param, room int) []param {
-	for i, p := range params {
-		if room -= tlvHeaderSize + padded(len(p)); room < 0 {
-			return params[:i]
-		}
+// onCookieAck returns the attempt that has succeeded, or nil (§5.2.5).
+func (h *handshake) onCookieAck() *attempt {
+	if h.state != stateCookieEchoed {
+		return nil
 	}
-	return params
+	h.answered()
+	return h.attempt
 }
 
-func unrecognizedParams(params []param) cause {
-	var info []byte
-	for _, p := range params {
-		info = append(pad(info), p...)
+// agree records what the two ends' INIT or INIT ACK chunks come to, and ends the handshake.
+func (h *handshake) agree(local, peer *initChunk) {
+	both := func(kind chunkType) bool { return local.supports(kind) && peer.supports(kind) }
+	a := &h.agreed
+	a.header.tag, a.localTag = peer.tag, local.tag
+	a.reconfig, a.interleaved = both(chunkReconfig), both(chunkIData)
+	if a.interleaved { // RFC 8260 §2.3.1
+		a.partialReliability = both(chunkIForwardTSN)
+	} else {
+		a.partialReliability = local.forwardTSN && (peer.forwardTSN || peer.supports(chunkForwardTSN))
 	}
-	return cause{causeUnrecognizedParams, info}
-}
-
-func (h *handshake) onCookieAck() {
-	if h.core.state == stateCookieEchoed { // §5.2.5
-		h.answered()
-		h.core.establish(&h.attempt.local, &h.attempt.peer)
-	}
+	a.sendZeroChecksum = peer.zeroChecksum == zeroChecksumDTLS && h.addresses == nil
+	h.recognise(peer)
+	h.state, a.established = stateEstablished, true
+	h.attempt, h.retryAt, h.tieTags = nil, 0, 0
 }
 
 // onStaleCookie starts again, and asks for a longer life for the next cookie (§5.2.6).
 func (h *handshake) onStaleCookie(stale cause) {
-	c := h.core
-	if c.state != stateCookieEchoed {
+	if h.state != stateCookieEchoed {
 		return
 	}
 	if h.attempt.staleCount++; h.attempt.staleCount > maxStaleCookies {
-		c.end(fmt.Errorf("%w: it finds every cookie stale", ErrPeerUnreachable))
+		h.end(fmt.Errorf("%w: it finds every cookie stale", ErrPeerUnreachable))
 		return
 	}
-	extra := c.now.since(h.attempt.sentAt)
+	extra := h.now.since(h.attempt.sentAt)
 	if len(stale.info) == 4 {
 		extra += min(time.Duration(be.Uint32(stale.info))*time.Microsecond, time.Second)
 	}

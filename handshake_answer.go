@@ -11,33 +11,28 @@ const maxCookieExtension = time.Minute
 
 // onInit answers an INIT in any state, and changes none (RFC 9260 §5.1 B, §5.2.1, §5.2.2).
 func (h *handshake) onInit(raw chunk, header packetHeader, from route) {
-	c := h.core
 	var peer initChunk
 	if !peer.parse(raw) || peer.tag == 0 { // §3.3.2
-		c.malformed("an INIT that does not parse")
+		h.malformed("an INIT that does not parse")
 		return
 	}
-	if c.state == stateShutdownAckSent { // §9.2
-		c.shutdown.transmit()
-		return
-	}
-	why, faulty := c.faultIn(&peer)
-	if !faulty && c.addresses != nil && c.state > stateCookieWait {
-		if why, faulty = c.addresses.newIn(&peer, from); faulty && peer.tag == c.agreed.header.tag {
+	why, faulty := h.faultIn(&peer)
+	if !faulty && h.addresses != nil && h.state > stateCookieWait {
+		if why, faulty = h.addresses.newIn(&peer, from); faulty && peer.tag == h.agreed.header.tag {
 			// It names addresses that have been removed since. An ABORT with its tag would end us both.
-			c.unexpected("a late copy of the peer's INIT")
+			h.unexpected("a late copy of the peer's INIT")
 			return
 		}
 	}
 	if faulty {
-		c.malformed("an INIT with unacceptable values")
-		c.sendBare(from, header.reply(peer.tag), why.chunk(chunkAbort, c.agreed.chunkRoom()))
+		h.malformed("an INIT with unacceptable values")
+		h.sendBare(from, header.reply(peer.tag), why.chunk(chunkAbort, h.agreed.chunkRoom()))
 		return
 	}
 
 	extension := min(time.Duration(peer.preservative)*time.Millisecond, maxCookieExtension)
 	state := cookie{
-		created: c.now, expires: c.now.add(c.settings.cookieLife + extension),
+		created: h.now, expires: h.now.add(h.settings.cookieLife + extension),
 		localPort: header.destination, remotePort: header.source, sentTo: from.remote.Addr(), peer: peer,
 	}
 	if h.attempt != nil {
@@ -46,12 +41,12 @@ func (h *handshake) onInit(raw chunk, header packetHeader, from route) {
 		state.local = h.offer()
 	}
 	state.local.preservative, state.local.addressTypes = 0, nil // only for an INIT
-	if c.addresses != nil {
-		c.addresses.tailor(&state.local, &peer, from)
+	if h.addresses != nil {
+		h.addresses.tailor(&state.local, &peer, from)
 	}
-	if c.state > stateCookieWait {
+	if h.state > stateCookieWait {
 		if h.tieTags == 0 {
-			h.tieTags = c.entropy.uint64() | 1
+			h.tieTags = h.entropy.uint64() | 1
 		}
 		state.tieTags = h.tieTags
 	}
@@ -59,94 +54,74 @@ func (h *handshake) onInit(raw chunk, header packetHeader, from route) {
 	ack := state.local
 	ack.outStreams = min(ack.outStreams, peer.inStreams) // §3.3.3
 	ack.cookie = h.cookieSecret().seal(&state)
-	ack.reported = fitting(peer.unknown, c.agreed.chunkRoom()-len(ack.append(nil, chunkInitAck)))
-	c.sendBare(from, header.reply(peer.tag), ack.append(nil, chunkInitAck))
+	ack.reported = fitting(peer.unknown, h.agreed.chunkRoom()-len(ack.append(nil, chunkInitAck)))
+	h.sendBare(from, header.reply(peer.tag), ack.append(nil, chunkInitAck))
 }
 
 func (h *handshake) cookieSecret() *cookieSecret {
 	if h.secret == nil {
 		h.secret = new(cookieSecret)
-		h.core.entropy.fill(h.secret[:])
+		h.entropy.fill(h.secret[:])
 	}
 	return h.secret
 }
 
-// onCookieEcho reports whether the rest of the packet belongs to the association (§5.1.5, §5.2.4).
-// chunks is the whole packet after its header.
-func (h *handshake) onCookieEcho(raw chunk, chunks []byte, header packetHeader, from route) bool {
-	c := h.core
-	var state cookie
-	if h.secret == nil || !h.secret.open(&state, raw.value()) || header.tag != state.local.tag ||
+// cookieAction is what a COOKIE ECHO calls for, by the table of §5.2.4.
+type cookieAction uint8
+
+const (
+	cookieIgnored     cookieAction = iota // action C, and what the table leaves out
+	cookieEstablishes                     // §5.1.5, and actions B and D before the handshake is over
+	cookieRestarts                        // action A
+	cookieRetags                          // action B
+	cookieRepeats                         // action D
+)
+
+// onCookieEcho checks a cookie, and opens it into state. chunks is the whole packet after its header.
+func (h *handshake) onCookieEcho(state *cookie, raw chunk, chunks []byte, header packetHeader, from route) cookieAction {
+	if h.secret == nil || !h.secret.open(state, raw.value()) || header.tag != state.local.tag ||
 		header.destination != state.localPort || header.source != state.remotePort {
-		c.foreign("a cookie that is not ours")
-		return false
+		h.foreign("a cookie that is not ours")
+		return cookieIgnored
 	}
-	if c.addresses != nil && !c.addresses.admitCookie(&state, chunks, from) {
-		return false
+	if h.addresses != nil && !h.addresses.admitCookie(state, chunks, from) {
+		return cookieIgnored
 	}
-	localMatches, peerMatches := state.local.tag == c.agreed.localTag, state.peer.tag == c.agreed.header.tag
-	if late := c.now.since(state.expires); late > 0 && (!localMatches || !peerMatches) {
-		stale := cause{causeStaleCookie, be.AppendUint32(nil, uint32(min(late.Microseconds(), math.MaxUint32)))}
-		c.sendBare(from, header.reply(state.peer.tag), stale.chunk(chunkError, c.agreed.chunkRoom()))
-		return false
+	localMatches, peerMatches := state.local.tag == h.agreed.localTag, state.peer.tag == h.agreed.header.tag
+	// A cookie with tie-tags is for the restart of an association that has ended since. A late copy must
+	// not bring that back; a peer that is still waiting starts again when it hears "stale".
+	orphaned := h.state == stateListening && state.tieTags != 0
+	if late := h.now.since(state.expires); orphaned || (late > 0 && (!localMatches || !peerMatches)) {
+		h.refuseCookie(state, header, from, cause{causeStaleCookie, be.AppendUint32(nil, uint32(min(max(late.Microseconds(), 0), math.MaxUint32)))})
+		return cookieIgnored
 	}
 
 	switch {
-	case c.state == stateListening, localMatches && !c.state.up(): // and actions B and D
-		h.establishFrom(&state, from)
-	case localMatches && !peerMatches: // action B
-		c.agreed.header.tag = state.peer.tag
-		if c.auth != nil && offersAuth(&state.peer) { // RANDOM goes with the tag (RFC 4895 §6.1)
-			c.auth, c.addresses.expected = newAuthenticator(c, &state.local, &state.peer), requestSeq(state.peer.tsn)
-		}
-		if !c.receiver.acks.heardData {
-			c.receiver.start(c, state.peer.tsn)
-			c.answerer.expected = requestSeq(state.peer.tsn)
-		}
-	case localMatches: // action D
-	case !peerMatches && state.tieTags != 0 && state.tieTags == h.tieTags: // action A
-		if !h.restart(&state, header, from) {
-			return false
-		}
-	default: // action C, and what the table leaves out
-		c.foreign("a late cookie")
-		return false
+	case h.state == stateListening, localMatches && !h.state.up():
+		return cookieEstablishes
+	case localMatches && !peerMatches:
+		return cookieRetags
+	case localMatches:
+		return cookieRepeats
+	case !peerMatches && state.tieTags != 0 && state.tieTags == h.tieTags:
+		return cookieRestarts
 	}
-	c.sendControl(c.paths.confirmedOr(from), newChunk(chunkCookieAck, 0, nil))
-	return true
+	h.foreign("a late cookie")
+	return cookieIgnored
 }
 
-func (h *handshake) establishFrom(state *cookie, from route) {
-	c := h.core
-	c.agreed.header.source, c.agreed.header.destination = state.localPort, state.remotePort
-	if c.addresses != nil {
-		c.addresses.learnFromCookie(state, from)
+func (h *handshake) refuseCookie(state *cookie, header packetHeader, from route, why cause) {
+	h.sendBare(from, header.reply(state.peer.tag), why.chunk(chunkError, h.agreed.chunkRoom()))
+}
+
+// adopt takes the ports, the addresses and a first round-trip time from a cookie.
+func (h *handshake) adopt(state *cookie, from route) {
+	h.agreed.header.source, h.agreed.header.destination = state.localPort, state.remotePort
+	if h.addresses != nil {
+		h.addresses.learnFromCookie(state, from)
 	}
 	// The cookie's age is one round trip, unless it was repeated; that takes a timeout.
-	if age := c.now.since(state.created); age < defaultRTOInitial {
-		c.paths.current.sampleRTT(age)
+	if age := h.now.since(state.created); age < defaultRTOInitial {
+		h.paths.current.sampleRTT(age)
 	}
-	c.establish(&state.local, &state.peer)
-}
-
-func (h *handshake) restart(state *cookie, header packetHeader, from route) bool {
-	c := h.core
-	if c.state == stateShutdownAckSent {
-		c.shutdown.transmit()
-		c.sendBare(from, header.reply(state.peer.tag), cause{code: causeCookieInShutdown}.chunk(chunkError, c.agreed.chunkRoom()))
-		return false
-	}
-	wasUp := c.state.up()
-	c.streams.endAll(ErrAssociationRestarted)
-	c.asker.failAll(ErrAssociationRestarted)
-	c.notices.writable = true
-	c.agreed.peer = peerUnknown
-	c.paths.start(c)
-	if wasUp {
-		c.log.Infof("[%s] the peer restarted", c.logName())
-		c.emit(RestartEvent{})
-	}
-	h.establishFrom(state, from)
-	c.shutdown.afterRestart()
-	return true
 }

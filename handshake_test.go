@@ -300,8 +300,8 @@ func TestTheHandshakeSurvivesEveryTwoMishapsInEitherPairOfRoles(t *testing.T) {
 				}
 				return arrives
 			}
-			if d.a.handshake.connect(); bothClients {
-				d.b.handshake.connect()
+			if d.a.core.connect(); bothClients {
+				d.b.core.connect()
 			}
 			d.runUntil(func() bool { return d.a.state.up() && d.b.state.up() })
 			inHandshake := packets
@@ -389,7 +389,7 @@ func TestARestartEndsTheOldStreamsAndStartsEveryNumberAfresh(t *testing.T) { // 
 		s.sendTagged(oldTag, newChunk(chunkAbort, 0, nil))
 		s.send(echo)
 		s.expect(chunkCookieAck)
-		s.requireWorking()
+		s.up().requireWorking()
 		s.exchange(outgoingReset(12345, 12345, 77), resultPerformed)
 		s.close(s.open(1))
 		s.expectReconfig(ourReset(requestSeq(s.offered.tsn), 12345, s.offered.tsn, 1))
@@ -517,7 +517,22 @@ func TestABundledInitAckIsDiscarded(t *testing.T) { // §6.10
 
 func TestTheAdaptationIndicationTravelsInEitherRole(t *testing.T) { // RFC 5061 §4.2.6
 	d := &duo{a: newNode(t, 1, WithAdaptationIndication(0)), b: newNode(t, 2, WithAdaptationIndication(7)), now: startOfTime}
-	d.a.handshake.connect()
+	d.a.core.connect()
 	d.run(time.Second)
 	require.Equal(t, []Event{AdaptationEvent{7}, AdaptationEvent{0}}, append(d.a.events, d.b.events...))
+}
+
+// A listener's associations share its secret, so it would take their cookies for its own.
+func TestALateCopyOfARestartsCookieDoesNotBringAnEndedAssociationBack(t *testing.T) {
+	s := newScript(t).serve()
+	s.peer.tag = 99
+	echo := s.answersInit()
+	s.send(echo)
+	s.expect(chunkCookieAck)
+
+	door := newScript(t)
+	door.shareSecret(s.handshake.secret)
+	door.sendTagged(s.header.tag, echo)
+	door.expectCause(chunkError, causeStaleCookie)
+	require.Equal(t, stateListening, door.state)
 }

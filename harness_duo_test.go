@@ -22,10 +22,10 @@ type duo struct {
 	fate func(from *node, p sentPacket) []time.Duration
 	// user runs after every step, in place of the two applications.
 	user func()
-	wire []flight // by arrival
+	wire []travelling // by arrival
 }
 
-type flight struct {
+type travelling struct {
 	sentPacket
 	receiver *node
 	arrives  instant
@@ -49,8 +49,8 @@ func joined(tb testing.TB, options ...ClientOption) *duo {
 }
 
 func (d *duo) connect() *duo {
-	d.a.handshake.connect()
-	d.b.handshake.connect()
+	d.a.core.connect()
+	d.b.core.connect()
 	d.runUntil(func() bool { return d.a.state.up() && d.b.state.up() && len(d.wire) == 0 })
 	return d
 }
@@ -70,7 +70,7 @@ func (d *duo) collect(from, to *node) {
 			delays = d.fate(from, p)
 		}
 		for _, delay := range delays {
-			f := flight{p, to, d.now.add(delay)}
+			f := travelling{p, to, d.now.add(delay)}
 			at := len(d.wire)
 			for at > 0 && d.wire[at-1].arrives > f.arrives {
 				at--

@@ -75,22 +75,21 @@ func (s *script) exchange(request reconfigParam, result reconfigResult) {
 // reset is Association.ResetStreams.
 func (n *node) reset(direction Direction, ids ...streamID) call {
 	n.t.Helper()
-	return n.ask(n.asker.resetStreams(direction, ids))
+	return n.ask(n.resetStreams(direction, ids))
 }
 
 func (n *node) resetAssociation() call {
 	n.t.Helper()
-	result, err := n.asker.resetAssociation()
-	return n.ask(call{result}, err)
+	return n.ask(n.core.resetAssociation())
 }
 
 func (n *node) addStreams(outgoing, incoming uint16) call {
 	n.t.Helper()
-	return n.ask(n.asker.addStreams(outgoing, incoming))
+	return n.ask(n.core.addStreams(outgoing, incoming))
 }
 
 // used returns a stream that has sent one message, which the peer has acknowledged.
-func (s *script) used(id streamID) *Stream {
+func (s *script) used(id streamID) *generation {
 	s.t.Helper()
 	st := s.open(id)
 	s.write(st, "first")
@@ -100,7 +99,7 @@ func (s *script) used(id streamID) *Stream {
 }
 
 // heard returns a stream whose first message the node has read and acknowledged.
-func (s *script) heard(t tsn, id streamID) *Stream {
+func (s *script) heard(t tsn, id streamID) *generation {
 	s.t.Helper()
 	s.send(s.fragment(dataChunk{tsn: t, stream: id, flags: flagBegins | flagEnds | flagAckNow}, "first"))
 	s.expectSack()

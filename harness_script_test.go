@@ -13,6 +13,8 @@ const (
 	peerWindow     = 1 << 20
 	// scriptRTT is how long the scripted peer takes to answer in the handshake.
 	scriptRTT = 20 * time.Millisecond
+	// plainCookie marks a scripted peer that follows the RFCs to the letter.
+	plainCookie = "a cookie"
 )
 
 // script plays the peer of one node.
@@ -34,7 +36,7 @@ func newScript(tb testing.TB, options ...ClientOption) *script {
 		header: packetHeader{source: defaultPort, destination: defaultPort},
 		peer: initChunk{
 			tag: peerTag, window: peerWindow, outStreams: 100, inStreams: 100, tsn: peerTSN,
-			forwardTSN: true, cookie: []byte("a cookie"),
+			forwardTSN: true, cookie: []byte(plainCookie),
 			extensions: []byte{byte(chunkReconfig), byte(chunkForwardTSN), byte(chunkIData), byte(chunkIForwardTSN)},
 		},
 	}
@@ -55,8 +57,7 @@ func (s *script) connect() *script {
 	s.expect(chunkCookieEcho)
 	s.advance(scriptRTT)
 	s.send(newChunk(chunkCookieAck, 0, nil))
-	require.Equal(s.t, stateEstablished, s.state)
-	return s
+	return s.up()
 }
 
 // serve runs the handshake with the node as the server.
@@ -66,14 +67,25 @@ func (s *script) serve() *script {
 	s.advance(scriptRTT)
 	s.send(echo)
 	s.expect(chunkCookieAck)
+	return s.up()
+}
+
+// up requires the end of the handshake. The node would take a plain peer for an unknown one and be
+// careful with it, so it is told better.
+func (s *script) up() *script {
+	s.t.Helper()
 	require.Equal(s.t, stateEstablished, s.state)
+	if string(s.peer.cookie) == plainCookie && !s.quirks.recognised {
+		s.quirks = quirks{recognised: true}
+		s.sender.dropWriteOrder()
+	}
 	return s
 }
 
 // sendsInit has the node start a handshake.
 func (s *script) sendsInit() {
 	s.t.Helper()
-	s.handshake.connect()
+	s.core.connect()
 	require.True(s.t, s.offered.parse(s.expect(chunkInit)))
 	s.header.tag = s.offered.tag
 }

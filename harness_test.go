@@ -28,7 +28,6 @@ var quietLog = logging.NewDefaultLeveledLoggerForScope("sctp", logging.LogLevelD
 type node struct {
 	*core
 	t      testing.TB
-	shell  *Association // never locked, so it starts nothing
 	events []Event
 	// outgoing has the packets that the core has sent and the test has not yet taken.
 	outgoing []sentPacket
@@ -79,8 +78,7 @@ func newNode(tb testing.TB, seed uint64, options ...ClientOption) *node {
 	s, err := newSettings(options, ClientOption.applyClient)
 	require.NoError(tb, err)
 	s.hooks.Seed = cmp.Or(s.hooks.Seed, seed)
-	n := &node{t: tb, shell: new(Association)}
-	n.core = &n.shell.core
+	n := &node{t: tb, core: new(core)}
 	n.init(s, quietLog, s.entropy())
 	n.now, n.emits = startOfTime, true
 	return n
@@ -102,9 +100,6 @@ func (n *node) flush() {
 			n.check(&p)
 			n.outgoing = append(n.outgoing, p)
 		}
-	}
-	for _, st := range n.notices.streams {
-		st.noticed = false
 	}
 	n.events = append(n.events, n.notices.events...)
 	n.notices = notices{}
@@ -190,43 +185,28 @@ func (n *node) awaitPacket() time.Duration {
 	return n.now.since(start)
 }
 
-func (n *node) open(id streamID) *Stream {
+func (n *node) open(id streamID) *generation {
 	st, err := n.streams.open(id)
 	if err != nil {
 		n.t.Fatalf("open %d: %v", id, err)
 	}
-	st.attach(n.shell)
 	return st
 }
 
 // accepted returns the next stream that the peer has opened, or nil.
-func (n *node) accepted() *Stream {
-	st := n.streams.accept()
-	if st != nil {
-		st.attach(n.shell)
-	}
-	return st
-}
+func (n *node) accepted() *generation { return n.acceptStream() }
 
 // queue is Stream.Write, less the waiting. The message leaves at the next flush.
-func (n *node) queue(st *Stream, text string) error {
-	if err := st.writeError(); err != nil {
-		return err
+func (n *node) queue(st *generation, text string) error {
+	err := n.writeError(st)
+	if err == nil {
+		n.core.write(st, []byte(text), nil, PayloadTypeWebRTCBinary)
 	}
-	m := messages.Copy([]byte(text))
-	m.Meta.ppi, m.Meta.unordered = PayloadTypeWebRTCBinary, st.unordered
-	switch {
-	case st.reliabilityType == ReliabilityTypeRexmit && n.agreed.partialReliability:
-		m.Meta.maxSends = uint16(st.reliabilityValue) + 1
-	case st.reliabilityType == ReliabilityTypeTimed:
-		m.Meta.expires = n.now.add(time.Duration(st.reliabilityValue) * time.Millisecond)
-	}
-	n.sender.enqueue(st, m)
-	return nil
+	return err
 }
 
 // write sends each text as a message, in a packet of its own if the windows allow.
-func (n *node) write(st *Stream, texts ...string) {
+func (n *node) write(st *generation, texts ...string) {
 	for _, text := range texts {
 		if err := n.queue(st, text); err != nil {
 			n.t.Fatalf("write on %d: %v", st.id, err)
@@ -236,7 +216,7 @@ func (n *node) write(st *Stream, texts ...string) {
 }
 
 // read takes all the messages that a stream has ready.
-func (n *node) read(st *Stream) (texts []string) {
+func (n *node) read(st *generation) (texts []string) {
 	for m, ok := st.in.inbox.Peek(); ok; m, ok = st.in.inbox.Peek() {
 		text := make([]byte, m.Size())
 		n.receiver.take(st)
@@ -248,19 +228,19 @@ func (n *node) read(st *Stream) (texts []string) {
 }
 
 // atEOF reports whether a read would return io.EOF because of the peer's reset.
-func atEOF(st *Stream) bool {
+func atEOF(st *generation) bool {
 	_, more := st.in.inbox.Peek()
-	return !more && st.in.reset
+	return !more && st.in.state == inReset
 }
 
 // close is Stream.Close, and returns what CloseContext would wait for.
-func (n *node) close(streams ...*Stream) (confirmed call) {
+func (n *node) close(streams ...*generation) (confirmed call) {
 	for _, st := range streams {
-		if err := n.asker.close(st); err != nil {
+		if err := n.closeStream(st); err != nil {
 			n.t.Fatalf("close %d: %v", st.id, err)
 		}
-		if st.out.closing != nil {
-			confirmed = append(confirmed, st.out.closing.awaitable())
+		if result := n.closeConfirmation(st); result != nil {
+			confirmed = append(confirmed, result)
 		}
 	}
 	n.flush()
@@ -268,8 +248,7 @@ func (n *node) close(streams ...*Stream) (confirmed call) {
 }
 
 func (n *node) beginShutdown() {
-	n.shutdown.begin()
-	n.progress()
+	n.core.beginShutdown()
 	n.flush()
 }
 

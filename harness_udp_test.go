@@ -38,10 +38,11 @@ type udpScript struct {
 func newUDPScript(t *testing.T, ours, peers []netip.Addr, options ...ClientOption) *udpScript {
 	t.Helper()
 	s := &udpScript{script: newScript(t, options...), hmac: hmacSHA1}
-	s.addresses = &addressState{core: s.core, tagTaken: func(tag) bool { return false }, sendKey: s.settings.overUDP().sendKey}
+	var locals []netip.AddrPort
 	for _, addr := range ours {
-		s.addresses.locals = append(s.addresses.locals, localAddress{addr: netip.AddrPortFrom(addr, scriptUDPPort)})
+		locals = append(locals, netip.AddrPortFrom(addr, scriptUDPPort))
 	}
+	s.useUDP(locals, func(tag) bool { return false })
 	s.from, s.peer.addresses = between(ours[0], peers[0]), peers
 	s.peer.extensions = append(s.peer.extensions, byte(chunkAuth), byte(chunkAsconf), byte(chunkAsconfAck))
 	s.peer.random, s.peer.hmacs = slices.Repeat([]byte{7}, 32), []byte{0, byte(hmacSHA1)}

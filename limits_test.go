@@ -229,7 +229,7 @@ func TestEndlessResetRequestsAreRefusedInTheEnd(t *testing.T) {
 			f.pour(50, func(i int) []byte { // in one packet
 				return f.request(reconfigParam{kind: paramOutgoingReset + paramType(i%2), lastTSN: f.next - 1})
 			})
-			require.Equal(t, requestSeq(peerTSN+4), f.answerer.expected, "the rest are ignored")
+			require.Equal(t, requestSeq(peerTSN+4), f.reconfig.expected, "the rest are ignored")
 			f.requireWithin(statedWindow + 8000*statedPerStream)
 		}
 	})
@@ -278,4 +278,41 @@ func TestOnePacketDrawsFewReplies(t *testing.T) {
 	}
 	f.send(invalid...)
 	require.LessOrEqual(t, len(f.take()), maxRepliesPerPacket+1)
+}
+
+// workOf returns the allocations that a function makes.
+func workOf(f func()) uint64 {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	f()
+	runtime.ReadMemStats(&after)
+	return after.Mallocs - before.Mallocs
+}
+
+func TestThePacketThatCompletesManyResetsTouchesEachHeldChunkOnce(t *testing.T) {
+	const count = 2000
+	f := newFlood(t)
+	missing := f.tsn()
+	f.pour(count, func(int) []byte {
+		return f.request(reconfigParam{kind: paramOutgoingReset, lastTSN: missing, streams: []streamID{1}})
+	})
+	f.pour(count, func(i int) []byte { return f.data(f.tsn(), 1, mid(i), "x") })
+	require.Less(t, workOf(func() { f.send(f.data(missing, 2, 0, "x")) }), uint64(20*count))
+	require.Len(t, f.read(f.open(1)), count)
+}
+
+func TestARequestForAllStreamsVisitsOnlyThoseThatItChanges(t *testing.T) {
+	for _, mode := range []ResetMode{ResetModeEOF, ResetModeRenumber} {
+		f := newFlood(t, allowAll, WithResetMode(mode))
+		f.pour(5000, func(i int) []byte { return f.data(f.tsn(), streamID(i), 0, "x") })
+		f.send(f.request(reconfigParam{kind: paramOutgoingReset, lastTSN: f.next - 1}), f.request(reconfigParam{kind: paramIncomingReset}))
+		visited := []int{setHeard, setWritten}
+		if mode == ResetModeEOF {
+			visited = []int{setReceiving, setClosable}
+		}
+		for _, set := range visited {
+			require.Empty(t, f.streams.sets[set], "mode %v", mode)
+		}
+		require.Len(t, f.streams.lines, 5000)
+	}
 }

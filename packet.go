@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"hash/adler32"
 	"hash/crc32"
+
+	"github.com/sctp/sctp/queue"
 )
 
 var be = binary.BigEndian
@@ -69,4 +71,44 @@ func (k checksum) verify(packet []byte) bool {
 	computed := be.Uint32(field)
 	be.PutUint32(field, received)
 	return computed == received
+}
+
+type (
+	tsn      = queue.TSN
+	mid      = queue.MID // a 16-bit SSN is its low half
+	fsn      uint32
+	streamID uint16
+	tag      uint32 // a verification tag
+	// requestSeq numbers RE-CONFIG and ASCONF requests. It wraps, so only differences are ordered.
+	requestSeq uint32
+)
+
+const maxStreams = 1<<16 - 1
+
+// parses is wellFormed for the inside of each chunk too.
+func parses(packet []byte) bool {
+	if !wellFormed(packet) {
+		return false
+	}
+	valid := true
+	for rest := packet[packetHeaderSize:]; valid && len(rest) > 0; {
+		var next chunk
+		switch next, rest = cutChunk(rest); next.kind() {
+		case chunkData, chunkIData:
+			valid = new(dataChunk).parse(next)
+		case chunkInit, chunkInitAck:
+			valid = new(initChunk).parse(next)
+		case chunkSack:
+			valid = new(sackChunk).parse(next)
+		case chunkReconfig:
+			valid = new(reconfigChunk).parse(next)
+		case chunkForwardTSN, chunkIForwardTSN:
+			valid = new(forwardChunk).parse(next)
+		case chunkAsconf, chunkAsconfAck:
+			valid = new(asconfChunk).parse(next)
+		case chunkAbort, chunkError, chunkHeartbeat, chunkHeartbeatAck:
+			valid = validTLVs(next.value())
+		}
+	}
+	return valid
 }

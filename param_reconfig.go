@@ -1,7 +1,5 @@
 package sctp
 
-import "fmt"
-
 // The parameters of a RE-CONFIG chunk (RFC 6525 §4).
 const (
 	paramOutgoingReset paramType = 13
@@ -27,28 +25,10 @@ const (
 
 func (r reconfigResult) success() bool { return r <= resultPerformed }
 
-// err returns what a final result means to the caller.
-func (r reconfigResult) err() error {
-	switch r {
-	case resultNothingToDo, resultPerformed:
-		return nil
-	case resultDenied:
-		return ErrRequestDenied
-	case resultWrongSSN:
-		return fmt.Errorf("%w: wrong SSN", ErrRequestFailed)
-	case resultBusy:
-		return fmt.Errorf("%w: another request is in progress", ErrRequestFailed)
-	case resultBadSequence:
-		return fmt.Errorf("%w: bad sequence number", ErrRequestFailed)
-	default:
-		return fmt.Errorf("%w: result %d", ErrRequestFailed, uint32(r))
-	}
-}
-
 // reconfigParam is any of the six parameters. Each kind uses only its own fields.
 type reconfigParam struct {
 	streams []streamID // of a reset; none means all
-	echoes  []streamID // those that a received reset listed twice; see asker.echoes
+	echoes  []streamID // those that a received reset listed twice; see batchCloses
 	seq     requestSeq
 	answers requestSeq // an outgoing reset's Response Sequence Number
 	lastTSN tsn        // of an outgoing reset
@@ -137,4 +117,8 @@ func (r *reconfigParam) size() int {
 		size = 12
 	}
 	return padded(size + 2*len(r.streams))
+}
+
+func response(seq requestSeq, result reconfigResult) reconfigParam {
+	return reconfigParam{kind: paramResponse, seq: seq, result: result}
 }

@@ -1,7 +1,6 @@
 package sctp
 
 import (
-	"cmp"
 	"time"
 )
 
@@ -26,10 +25,6 @@ type receiveWindow struct {
 	roundBytes int
 }
 
-func (s *settings) initialWindow() int {
-	return min(cmp.Or(s.receiveBuffer, initialReceiveBuffer), s.reassemblySize)
-}
-
 // used is all the memory that received data takes.
 func (r *receiver) used() int {
 	return r.reassembly.Ready() + r.reassembly.Waiting() + r.reassembly.Partial() + r.deferred.heldCost
@@ -48,7 +43,7 @@ func (r *receiver) incomplete() int {
 func (r *receiver) occupied() int {
 	limit := r.window.limit
 	share := max(min(limit/2, limit-2*minWindow), 0)
-	return r.used() - max(min(r.incomplete(), r.core.settings.reassemblySize)-share, 0)
+	return r.used() - max(min(r.incomplete(), r.settings.reassemblySize)-share, 0)
 }
 
 func (r *receiver) free() int { return max(r.window.limit-r.occupied(), 0) }
@@ -70,7 +65,7 @@ func (r *receiver) hasRoomFor(t tsn, size int) bool {
 
 // overLimit reports whether the peer has sent more that cannot be read than the limit allows.
 func (r *receiver) overLimit() bool {
-	ceiling := r.core.settings.reassemblySize
+	ceiling := r.settings.reassemblySize
 	unreadable := r.used() - r.reassembly.Ready()
 	if r.received.HasGaps() {
 		return unreadable > ceiling+r.window.limit
@@ -82,41 +77,41 @@ func (r *receiver) overLimit() bool {
 
 // onArrival grows the window to fit the path, while the reader keeps up.
 func (r *receiver) onArrival(size, cost int) {
-	w, c := &r.window, r.core
+	w := &r.window
 	w.offered -= cost
 	w.promised -= size
-	if c.settings.receiveBuffer != 0 {
+	if r.settings.receiveBuffer != 0 {
 		return
 	}
 	w.roundBytes += cost
 	round := unmeasuredRTT
-	if rtt := &c.paths.current.rtt; rtt.measured {
+	if rtt := &r.paths.current.rtt; rtt.measured {
 		round = max(rtt.smoothed, time.Millisecond)
 	}
-	if elapsed := c.now.since(w.roundStart); elapsed >= round {
+	if elapsed := r.now.since(w.roundStart); elapsed >= round {
 		if r.reassembly.Ready() < w.limit/4 {
 			headroom := int64(windowHeadroom)
 			if r.received.HasGaps() {
 				headroom = lossyHeadroom
 			}
 			need := headroom * int64(w.roundBytes) * round.Microseconds() / elapsed.Microseconds()
-			w.limit = max(w.limit, int(min(need, largestReceiveBuffer, int64(c.settings.reassemblySize))))
+			w.limit = max(w.limit, int(min(need, largestReceiveBuffer, int64(r.settings.reassemblySize))))
 		}
-		w.roundStart, w.roundBytes = c.now, 0
+		w.roundStart, w.roundBytes = r.now, 0
 	}
 }
 
 // afterRead announces room unasked, once there is enough to be worth a packet (RFC 9260 §6.2).
 func (r *receiver) afterRead() {
 	w := &r.window
-	if w.offered >= w.limit/2 || !r.core.state.up() {
+	if w.offered >= w.limit/2 || !r.state.up() {
 		return
 	}
 	worthwhile := w.limit / 4
 	if w.offered < minWindow {
-		worthwhile = min(worthwhile, r.core.agreed.maxPacket)
+		worthwhile = min(worthwhile, r.agreed.maxPacket)
 	}
 	if r.free()-max(w.offered, 0) >= worthwhile {
-		r.acks.due, r.core.wantsToSend = true, true
+		r.acks.due, r.wantsToSend = true, true
 	}
 }

@@ -1,132 +1,125 @@
 package sctp
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 )
 
-// addStreams asks for more streams (RFC 6525 §5.1.5, §5.1.6).
-func (a *asker) addStreams(outgoing, incoming uint16) ([]*outcome, error) {
-	streams := &a.core.streams
-	if err := a.canAsk(paramAddOutgoing); err != nil && (outgoing > 0 || incoming == 0) {
+// The requests for more streams (RFC 6525 §5.1.5, §5.1.6, §5.2.5, §5.2.6).
+//
+// An id may have a stream in one direction only, and then one reset ends a generation. Both ends must
+// agree on which generations those are. So the answer that adds streams goes ahead of whatever we send
+// on their ids, and an addition that crosses our close of such an id is postponed until that is answered.
+
+func (r *reconfig) addStreams(outgoing, incoming uint16) ([]*outcome, error) {
+	if err := r.canAsk(paramAddOutgoing); err != nil && (outgoing > 0 || incoming == 0) {
 		return nil, err
 	}
-	if err := a.canAsk(paramAddIncoming); err != nil && incoming > 0 {
+	if err := r.canAsk(paramAddIncoming); err != nil && incoming > 0 {
 		return nil, err
 	}
-	if streams.outCount+a.streamsToAdd()+int(outgoing) > maxStreams || streams.inCount+int(incoming) > maxStreams {
+	if r.streams.outCount+r.streamsToAdd()+int(outgoing) > maxStreams || r.streams.inCount+int(incoming) > maxStreams {
 		return nil, fmt.Errorf("%w: %d outgoing and %d incoming streams exist, of at most %d",
-			ErrInvalidStream, streams.outCount, streams.inCount, maxStreams)
+			ErrInvalidStream, r.streams.outCount, r.streams.inCount, maxStreams)
 	}
 	var outcomes []*outcome
 	if outgoing > 0 {
-		outcomes = append(outcomes, a.enqueue(reconfigParam{kind: paramAddOutgoing, count: outgoing}).outcome)
+		outcomes = append(outcomes, r.enqueue(reconfigParam{kind: paramAddOutgoing, count: outgoing}).outcome)
 	}
 	if incoming > 0 {
-		outcomes = append(outcomes, a.enqueue(reconfigParam{kind: paramAddIncoming, count: incoming}).outcome)
+		outcomes = append(outcomes, r.enqueue(reconfigParam{kind: paramAddIncoming, count: incoming}).outcome)
 	}
 	return outcomes, nil
 }
 
 // streamsToAdd returns the outgoing streams that have been asked for and not yet granted.
-func (a *asker) streamsToAdd() int {
-	total := 0
-	count := func(r *request) {
-		if r != nil && r.kind == paramAddOutgoing {
-			total += int(r.count)
+func (r *reconfig) streamsToAdd() (total int) {
+	count := func(q *request) {
+		if q != nil && q.kind == paramAddOutgoing {
+			total += int(q.count)
 		}
 	}
-	count(a.current)
-	for i := range a.waiting.Len() {
-		count(*a.waiting.At(i))
+	count(r.current)
+	for i := range r.waiting.Len() {
+		count(*r.waiting.At(i))
 	}
 	return total
 }
 
 // finishAddStreams reports whether the outcome must wait for the peer's own request.
-func (a *asker) finishAddStreams(r *request, err error) bool {
-	c := a.core
-	if err == nil && r.kind == paramAddIncoming {
-		a.promised = append(a.promised, promise{r, c.now.add(silenceLimit)})
+func (r *reconfig) finishAddStreams(q *request, err error) bool {
+	switch {
+	case err != nil:
+	case q.kind == paramAddOutgoing: // H6
+		first := r.streams.outCount
+		r.streams.outCount += int(q.count)
+		for id := first; id < r.streams.outCount; id++ {
+			if g := r.streams.oldest(streamID(id)); g != nil && g.out.closing != nil {
+				r.ready.Push(g) // closed before it had a stream
+			}
+		}
+	case q.overtaken:
+		return false
+	default:
+		r.promised = append(r.promised, promise{q, r.now.add(promisePatience)})
 		return true
 	}
-	if err == nil { // H6
-		c.streams.outCount += int(r.count)
-	}
-	c.emitStreamChange(err)
+	r.emitStreamChange(err)
 	return false
 }
 
-func (r *request) addsIncoming(count uint16) bool {
-	return r != nil && r.kind == paramAddIncoming && r.count == count && r.sends > 0
+func (q *request) addsIncoming(count uint16) bool {
+	return q != nil && q.kind == paramAddIncoming && q.count == count && q.sends > 0 && !q.overtaken
 }
 
-func (a *asker) promiseOf(count uint16) int {
-	return slices.IndexFunc(a.promised, func(p promise) bool { return p.addsIncoming(count) })
+func (r *reconfig) crossesOneWayClose(own *request, theirs *reconfigParam) bool {
+	return own.kind == paramOutgoingReset && theirs.kind == paramAddOutgoing && r.quirks.pairsGenerations &&
+		slices.ContainsFunc(own.streams, func(id streamID) bool { return int(id) >= r.streams.inCount })
 }
 
-// expectsStreams reports whether we have asked the peer to add so many streams.
-func (a *asker) expectsStreams(count uint16) bool {
-	return a.promiseOf(count) >= 0 || a.current.addsIncoming(count)
-}
-
-// onStreamsAdded takes the peer's Add Outgoing request as the answer to our Add Incoming (§5.2.6).
-func (a *asker) onStreamsAdded(count uint16) {
-	if a.promiseOf(count) < 0 && a.current.addsIncoming(count) {
-		implied := append(slices.Clip(a.implied), a.current.reconfigParam)
-		a.takes.add(paramAddIncoming)
-		a.finish(&reconfigParam{result: resultPerformed}, nil)
-		a.implied = implied[max(len(implied)-maxImplied, 0):]
+func (r *reconfig) onAddStreams(request, answer *reconfigParam) reconfigResult {
+	count, limit := int(request.count), int(cmp.Or(r.policy.MaxStreams, maxStreams))
+	if count == 0 {
+		return resultNothingToDo
 	}
-	if i := a.promiseOf(count); i >= 0 {
-		a.promised[i].outcome.resolve(nil)
-		a.promised = slices.Delete(a.promised, i, i+1)
-	}
-}
-
-const (
-	maxImplied = 8
-	// maxImpliedRepeats ends the attempt with a peer that finds fault with every sequence number.
-	maxImpliedRepeats = 64
-)
-
-// repeatImplied sends again the requests that only seemed to be answered: the peer added streams
-// for reasons of its own, lacks them, and so finds the next out of sequence.
-func (a *asker) repeatImplied() {
-	c := a.core
-	for _, p := range a.implied {
-		c.sendControl(c.paths.current.route, appendReconfig(nil, p))
-	}
-	a.current.uncounted = true
-}
-
-func (a *asker) checkPromises() {
-	c, promised := a.core, a.promised
-	a.promised = nil
-	for _, p := range promised {
-		if p.kind == paramIncomingReset && p.deadline.due(c.now) {
-			// The peer's reset follows its backlog, however long that takes.
-			p.deadline = c.receiver.lastData.add(promiseGrace)
+	if request.kind == paramAddIncoming {
+		if !r.policy.AddStreams || !r.agreed.reconfig || r.waiting.Len() >= maxWaitingRequests || r.streams.outCount+r.streamsToAdd()+count > limit {
+			return resultDenied
 		}
-		if p.deadline.due(c.now) {
-			a.breakPromise(p.request)
-		} else {
-			a.promised = append(a.promised, p)
-		}
+		r.enqueue(reconfigParam{kind: paramAddOutgoing, count: request.count})
+		return resultPerformed
+	}
+
+	promised := slices.IndexFunc(r.promised, func(p promise) bool { return p.addsIncoming(request.count) })
+	asked, total := promised >= 0 || r.current.addsIncoming(request.count), r.streams.inCount+count
+	if total > maxStreams || (!asked && (!r.policy.AddStreams || total > limit)) {
+		return resultDenied
+	}
+	r.streams.guards.addition, r.streams.guards.firstAdded = answer, streamID(r.streams.inCount)
+	r.streams.inCount = total
+	if promised >= 0 {
+		r.promised[promised].outcome.resolve(nil)
+		r.promised = slices.Delete(r.promised, promised, promised+1)
+	} else if asked {
+		r.overtakeAddIncoming()
+	}
+	r.emitStreamChange(nil)
+	return resultPerformed
+}
+
+// overtakeAddIncoming takes the peer's Add Outgoing request for the answer to our Add Incoming, as
+// §5.2.6 allows. The peer may only have added streams for reasons of its own, and still expect our
+// request's number.
+func (r *reconfig) overtakeAddIncoming() {
+	own := r.current
+	if own.overtaken = true; !r.quirks.sendsEveryAnswer {
+		r.takes.add(paramAddIncoming)
+		r.givenUp = cmp.Or(r.givenUp, own)
+		r.finish(nil, nil)
 	}
 }
 
-// breakPromise fails a request that the peer accepted and never acted on.
-func (a *asker) breakPromise(r *request) {
-	err := fmt.Errorf("%w: the peer answered, but did not act", ErrRequestFailed)
-	if r.kind == paramAddIncoming {
-		a.core.emitStreamChange(err)
-		r.outcome.resolve(err)
-	} else if r.awaitsResets() && !a.askForTheRest(r) {
-		if now := a.core.now; now < r.trustedUntil {
-			a.promised = append(a.promised, promise{r, now.add(promiseGrace)})
-			return
-		}
-		a.finishIncomingReset(r, nil, err)
-	}
+func (r *reconfig) emitStreamChange(err error) {
+	r.emit(StreamChangeEvent{uint16(r.streams.outCount), uint16(r.streams.inCount), err})
 }

@@ -1,7 +1,6 @@
 package sctp
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/sctp/sctp/queue"
@@ -10,51 +9,60 @@ import (
 const (
 	// maxQueuedAnswers bounds what a flood of requests can queue. The peer repeats what is dropped.
 	maxQueuedAnswers = 4096
-	// pionRequestWindow is how far pion's requests may be out of order: it has one open for each
-	// stream that it is closing, and gives up on any that is told of a bad sequence number.
-	pionRequestWindow = 1 << 16
+	// pipelineWindow is how far the resets of a peer that has several open may be out of order.
+	pipelineWindow = 1 << 16
+	// maxSweeps bounds the requests in one packet that can touch every stream. A peer has one chunk
+	// of requests in flight, so a second is already a repeat.
+	maxSweeps = 4
 )
 
-// answerer acts on the peer's RE-CONFIG requests (RFC 6525 §5.2).
-type answerer struct {
-	core     *core
+// answering is the state of the peer's requests (RFC 6525 §5.2).
+type answering struct {
 	expected requestSeq
+	// behind is how many numbers before expected the peer has used, up to pipelineWindow.
+	behind requestSeq
 	// recent has the answers to the last two requests, since one chunk may carry two.
 	recent [2]*reconfigParam
-	// ahead has the requests that pion sent out of turn, and deferred the resets that wait for data.
+	// ahead has the requests that came out of turn, and deferred the resets that wait for data.
 	ahead, deferred map[requestSeq]struct{}
-	queue           queue.Ring[answerChunk]
+	// postponed waits for the answer to our own request, since the two have crossed.
+	postponed *reconfigParam
+	// lastReset is the latest stream reset that was accepted.
+	lastReset *reconfigParam
+	answers   queue.Ring[answerChunk]
 
 	// sweeps counts the costly requests in the packet numbered sweepsIn.
 	sweepsIn uint64
 	sweeps   int
-
-	// lastReset is the latest stream reset that was accepted.
-	lastReset *reconfigParam
-	// unconfirmed has, by stream, the answer to its reset that the peer may still lack.
-	unconfirmed map[streamID]*reconfigParam
-
-	// tsnReset is the answer to an SSN/TSN reset that waits for our data to drain. tsnGuard is the
-	// same once performed, until the peer has shown that it arrived.
-	tsnReset, tsnGuard *reconfigParam
 }
 
-func response(seq requestSeq, result reconfigResult) reconfigParam {
-	return reconfigParam{kind: paramResponse, seq: seq, result: result}
+// answerChunk is the one or two responses of one RE-CONFIG chunk.
+type answerChunk []reconfigParam
+
+func (r *reconfig) tooMuchForOnePacket(params []reconfigParam) bool {
+	if r.sweepsIn != r.stats.PacketsReceived {
+		r.sweepsIn, r.sweeps = r.stats.PacketsReceived, 0
+	}
+	before := r.sweeps
+	for i := range params {
+		if p := &params[i]; p.kind == paramIncomingReset || p.kind == paramTSNReset || (p.kind == paramOutgoingReset && len(p.streams) == 0) {
+			r.sweeps++
+		}
+	}
+	return r.sweeps > max(before, maxSweeps)
 }
 
-func (a *answerer) send(answers answerChunk) {
-	c := a.core
-	if a.queue.Len() >= maxQueuedAnswers {
-		c.drop(&c.stats.Drops.Replies, "an answer to a RE-CONFIG, since too many were waiting")
+func (r *reconfig) sendAnswers(answers answerChunk) {
+	if r.answers.Len() >= maxQueuedAnswers {
+		r.drop(&r.stats.Drops.Replies, "an answer to a RE-CONFIG, since too many were waiting")
 		return
 	}
-	a.queue.Push(answers)
-	c.wantsToSend = true
+	r.answers.Push(answers)
+	r.wantsToSend = true
 }
 
-func (a *answerer) cached(seq requestSeq) *reconfigParam {
-	for _, answer := range a.recent {
+func (r *reconfig) cached(seq requestSeq) *reconfigParam {
+	for _, answer := range r.recent {
 		if answer != nil && answer.seq == seq {
 			return answer
 		}
@@ -63,26 +71,16 @@ func (a *answerer) cached(seq requestSeq) *reconfigParam {
 }
 
 // onRequest returns the answer. A repeated request gets the same one, and has no second effect.
-func (a *answerer) onRequest(request *reconfigParam) reconfigParam {
-	c, seq := a.core, request.seq
-	if answer := a.cached(seq); answer != nil {
+func (r *reconfig) onRequest(request *reconfigParam) reconfigParam {
+	seq := request.seq
+	if answer := r.cached(seq); answer != nil {
 		if request.kind == paramIncomingReset || request.kind == paramAddIncoming {
-			c.asker.repeat() // our own request was part of the answer
+			r.repeat() // our own request was part of the answer
 		}
 		return *answer
 	}
-	if _, waits := a.deferred[seq]; waits {
-		return response(seq, resultInProgress)
-	}
-	if pipelined := c.agreed.peer == peerPion && request.kind == paramOutgoingReset; pipelined {
-		if _, done := a.ahead[seq]; done || a.expected-seq-1 < pionRequestWindow {
-			return response(seq, forgottenResult(c.policy.StreamReset))
-		}
-		if seq-a.expected >= pionRequestWindow {
-			return response(seq, resultBadSequence)
-		}
-	} else if seq != a.expected {
-		return response(seq, resultBadSequence)
+	if result, settled := r.outOfTurn(request); settled {
+		return response(seq, result)
 	}
 
 	slices.Sort(request.streams)
@@ -92,228 +90,134 @@ func (a *answerer) onRequest(request *reconfigParam) reconfigParam {
 		}
 	}
 	request.streams = slices.Compact(request.streams)
-	if a.tsnReset != nil || (request.kind == paramOutgoingReset && !c.receiver.deferred.hasRoomFor(request)) {
-		if c.agreed.peer == peerPion { // which asks again only after this result
+	if r.mustPostpone(request) {
+		r.postponed = request
+		r.repeat()
+		return response(seq, resultInProgress)
+	}
+	if r.peerTSNReset != nil || (request.kind == paramOutgoingReset && !r.receiver.deferred.hasRoomFor(request)) {
+		if r.quirks.pipelinesResets && request.kind == paramOutgoingReset { // which asks again only after this result
 			return response(seq, resultInProgress)
 		}
-		return *a.consume(seq, resultBusy)
+		return *r.consume(seq, resultBusy)
 	}
-	answer := a.consume(seq, resultDenied)
-	answer.result = a.perform(request, answer)
+	answer := r.consume(seq, resultDenied)
+	switch request.kind {
+	case paramOutgoingReset:
+		answer.result = r.onOutgoingReset(request, answer)
+	case paramIncomingReset:
+		answer.result = r.onIncomingReset(request)
+	case paramTSNReset:
+		answer.result = r.onTSNReset(answer)
+	default:
+		answer.result = r.onAddStreams(request, answer)
+	}
+	if answer.result == resultNothingToDo && r.quirks.needsPerformed {
+		answer.result = resultPerformed
+	}
 	return *answer
 }
 
-// forgottenResult answers a repeat from pion whose first answer is no longer kept. See successFor.
-func forgottenResult(allowed bool) reconfigResult {
-	if allowed {
-		return resultNothingToDo
+// outOfTurn returns the result for a request that is not a new one, if its answer is not cached.
+func (r *reconfig) outOfTurn(request *reconfigParam) (result reconfigResult, settled bool) {
+	seq := request.seq
+	_, waits := r.deferred[seq]
+	_, done := r.ahead[seq]
+	switch {
+	case waits:
+		return resultInProgress, true
+	case !r.quirks.pipelinesResets || request.kind != paramOutgoingReset:
+		return resultBadSequence, seq != r.expected
+	case !done && r.expected-seq-1 >= r.behind:
+		return resultBadSequence, seq-r.expected >= pipelineWindow
+	case !r.policy.StreamReset:
+		return resultDenied, true
+	case r.quirks.renumbersOnPerformed:
+		return resultNothingToDo, true
 	}
-	return resultDenied
+	return resultPerformed, true
+}
+
+// mustPostpone reports whether performing a request now would change the meaning of our own, which
+// the peer may not have seen yet.
+func (r *reconfig) mustPostpone(theirs *reconfigParam) bool {
+	own := r.current
+	return own != nil && own.sends > 0 && (r.crossesIncomingReset(own, theirs) || r.crossesOneWayClose(own, theirs))
 }
 
 // consume moves the expected sequence number on, and returns the answer to fill in.
-func (a *answerer) consume(seq requestSeq, result reconfigResult) *reconfigParam {
+func (r *reconfig) consume(seq requestSeq, result reconfigResult) *reconfigParam {
 	answer := response(seq, result)
-	a.recent = [2]*reconfigParam{&answer, a.recent[0]}
-	a.tsnGuard = nil // the peer asks again only once it has that answer
-	if a.core.agreed.peer != peerPion && seq-1 != a.lastResetSeq() {
-		// A new request proves that the earlier answers arrived, except one from the same chunk.
-		a.unconfirmed = nil
+	r.recent = [2]*reconfigParam{&answer, r.recent[0]}
+
+	// A new request proves that the earlier answers arrived, except one that may share its chunk.
+	guards := &r.streams.guards
+	guards.newTSNs = nil
+	if !r.quirks.pipelinesResets && (r.lastReset == nil || seq-1 != r.lastReset.seq) {
+		guards.resets = nil
 	}
-	if seq != a.expected {
-		a.ahead = added(a.ahead, seq, struct{}{})
+	if guards.addition != nil && seq-1 != guards.addition.seq {
+		guards.addition = nil
+	}
+
+	if seq != r.expected {
+		r.ahead = added(r.ahead, seq, struct{}{})
 		return &answer
 	}
-	for done := true; done; _, done = a.ahead[a.expected] {
-		delete(a.ahead, a.expected)
-		a.expected++
+	for done := true; done; _, done = r.ahead[r.expected] {
+		delete(r.ahead, r.expected)
+		r.expected, r.behind = r.expected+1, min(r.behind+1, pipelineWindow)
 	}
 	return &answer
 }
 
-func (a *answerer) lastResetSeq() requestSeq {
-	if a.lastReset == nil {
-		return a.expected
-	}
-	return a.lastReset.seq
-}
-
-func added[K comparable, V any](m map[K]V, key K, value V) map[K]V {
-	if m == nil {
-		m = map[K]V{}
-	}
-	m[key] = value
-	return m
-}
-
-func (a *answerer) perform(request, answer *reconfigParam) reconfigResult {
-	switch request.kind {
-	case paramOutgoingReset:
-		return a.onOutgoingReset(request, answer)
-	case paramIncomingReset:
-		return a.onIncomingReset(request)
-	case paramTSNReset:
-		return a.onTSNReset(answer)
-	default:
-		return a.onAddStreams(request)
-	}
-}
-
-func within(ids []streamID, count int) bool { return len(ids) == 0 || int(ids[len(ids)-1]) < count }
-
-// onOutgoingReset follows §5.2.2.
-func (a *answerer) onOutgoingReset(request, answer *reconfigParam) reconfigResult {
-	c := a.core
-	asked := c.asker.onPeerReset(request) // E1
-	if (!c.policy.StreamReset && !asked) || !within(request.streams, c.streams.inCount) || c.streams.overcrowded() {
-		return resultDenied
-	}
-	previous, early := a.lastReset, c.receiver.received.Cumulative().Before(request.lastTSN)
-	if c.agreed.peer == peerDcSCTP && previous != nil && previous.result == resultInProgress &&
-		previous.lastTSN == request.lastTSN && slices.Equal(previous.streams, request.streams) {
-		// Some versions of dcSCTP repeat a deferred request under a new number.
-		if !early {
-			previous.result = resultPerformed
-			return resultPerformed
-		}
-		delete(a.deferred, previous.seq)
-		previous.seq, a.deferred = request.seq, added(a.deferred, request.seq, struct{}{})
-		return resultInProgress
-	}
-	if a.lastReset = request; c.agreed.peer != peerPion {
-		a.unconfirmed = nil
-	}
-	if early { // E2
-		request.result, a.deferred = resultInProgress, added(a.deferred, request.seq, struct{}{})
-		c.receiver.deferred.add(request)
-		return resultInProgress
-	}
-	result := a.successFor(request.streams)
-	a.resetStreams(request, answer)
-	return result
-}
-
-// completeDeferred performs a reset whose data has now arrived, and says so unasked.
-func (a *answerer) completeDeferred(request *reconfigParam) {
-	if delete(a.deferred, request.seq); len(a.deferred) == 0 {
-		a.deferred = nil
-	}
-	answer := cmp.Or(a.cached(request.seq), &reconfigParam{})
-	*answer = response(request.seq, a.successFor(request.streams))
-	a.send(answerChunk{*answer})
-	a.resetStreams(request, answer)
-}
-
-func (a *answerer) resetStreams(request, answer *reconfigParam) {
-	c, ids := a.core, request.streams
-	if len(ids) == 0 { // E3
-		ids = slices.DeleteFunc(c.streams.ids(), func(id streamID) bool { return c.streams.latest[id].in.reset })
-	}
-	for _, id := range ids {
-		if _, echo := slices.BinarySearch(request.echoes, id); echo && (c.streams.latest[id] == nil || c.streams.latest[id].in.reset) {
-			continue
-		}
-		c.streams.resetInbound(id)
-		if c.resetMode != ResetModeRenumber {
-			a.unconfirmed = added(a.unconfirmed, id, answer)
-		}
-	}
-	c.emit(StreamResetEvent{Direction: Incoming, Streams: exportedIDs(request.streams)})
-	c.receiver.releaseHeld(request.streams)
-}
-
-func exportedIDs(ids []streamID) []uint16 {
-	var exported []uint16
-	for _, id := range ids {
-		exported = append(exported, uint16(id))
-	}
-	return exported
-}
-
-// unconfirmedAnswer returns the answer that must go ahead of a new generation's first data.
-// Browsers and pion break a reused id whose data overtakes the answer to their reset of it.
-func (a *answerer) unconfirmedAnswer(st *Stream) *reconfigParam {
-	if st.in.reset { // the answer is about this generation, not the one before
-		return nil
-	}
-	return a.unconfirmed[st.id]
-}
-
-// answersAhead returns the answers to repeat ahead of our own reset request, ending with last.
-func (a *answerer) answersAhead(request *request, last answerChunk) answerChunk {
-	var answers answerChunk
+// answersAhead returns the answers that the peer must have before it reads a request of ours,
+// ending with last.
+func (r *reconfig) answersAhead(q *request, last answerChunk) (answers answerChunk) {
 	add := func(answer *reconfigParam) {
 		same := func(other reconfigParam) bool { return other.seq == answer.seq }
 		if answer != nil && !slices.ContainsFunc(answers, same) && !slices.ContainsFunc(last, same) {
 			answers = append(answers, *answer)
 		}
 	}
-	if a.core.agreed.peer == peerPion {
-		// It reuses an id as soon as it has our reset, and a later answer would renumber the new stream.
-		for _, st := range request.resets {
-			if st.in.reset {
-				add(a.unconfirmed[st.id])
+	guards := &r.streams.guards
+	switch q.kind {
+	case paramOutgoingReset:
+		for _, g := range q.generations {
+			// A later answer would be applied to the new stream.
+			if add(guards.forAdded(g.id)); r.quirks.reusesIDsEarly && g.in.state == inReset {
+				add(guards.resets[g.id])
 			}
 		}
-	} else if answer := a.cached(request.answers); answer != nil && !answer.result.success() {
-		add(answer) // or the peer could take our request for a success (E1)
+		if answer := r.cached(q.answers); answer != nil && !answer.result.success() {
+			add(answer) // or the peer could take our request for a success (E1)
+		}
+	case paramIncomingReset:
+		if add(guards.addition); r.quirks.pairsGenerations && r.lastReset != nil && r.lastReset.seq == r.expected-1 {
+			add(r.cached(r.lastReset.seq))
+		}
+	case paramTSNReset: // the peer must take up the numbers of one before it works out the next
+		add(guards.newTSNs)
+	default:
 	}
 	return append(answers, last...)
 }
 
-// predatesReset reports whether a FORWARD-TSN entry must be from before the stream's last reset:
-// it skips more messages than there have been TSNs since.
-func (a *answerer) predatesReset(entry skippedMessage, through tsn) bool {
-	reset := a.lastReset
-	if reset == nil || !reset.lastTSN.Before(through) {
-		return false
-	}
-	_, waits := a.deferred[reset.seq]
-	_, named := slices.BinarySearch(reset.streams, entry.stream)
-	count := entry.mid - a.core.streams.firstMID()
-	if !a.core.agreed.interleaved {
-		count = mid(uint16(count))
-	}
-	return !waits && (named || len(reset.streams) == 0) && tsn(count) >= through-reset.lastTSN
+func within(sorted []streamID, count int) bool {
+	return len(sorted) == 0 || int(sorted[len(sorted)-1]) < count
 }
 
-// onIncomingReset follows §5.2.3. The answer never waits for our own request: that may be queued
-// behind a like request of ours, which waits in turn for the peer.
-func (a *answerer) onIncomingReset(request *reconfigParam) reconfigResult {
-	c := a.core
-	if !c.policy.StreamReset || !within(request.streams, c.streams.outCount) || !c.agreed.reconfig {
-		return resultDenied
-	}
-	if c.asker.resetForPeer(request.streams) || c.agreed.peer == peerUsrsctp { // which takes the other for a failure
-		return resultPerformed
-	}
-	return resultNothingToDo
+// covers reports whether a sorted list of streams includes another. An empty list means all.
+func covers(sorted, ids []streamID) bool {
+	return len(sorted) == 0 || (len(ids) > 0 && !slices.ContainsFunc(ids, func(id streamID) bool {
+		_, found := slices.BinarySearch(sorted, id)
+		return !found
+	}))
 }
 
-// onAddStreams follows §5.2.5 and §5.2.6.
-func (a *answerer) onAddStreams(request *reconfigParam) reconfigResult {
-	c, count := a.core, int(request.count)
-	limit := int(cmp.Or(c.policy.MaxStreams, maxStreams))
-	if count == 0 {
-		return resultNothingToDo
+func exportedIDs(ids []streamID) (exported []uint16) {
+	for _, id := range ids {
+		exported = append(exported, uint16(id))
 	}
-	if request.kind == paramAddIncoming {
-		if !c.policy.AddStreams || !c.agreed.reconfig || c.streams.outCount+c.asker.streamsToAdd()+count > limit || c.asker.backlogged() {
-			return resultDenied
-		}
-		c.asker.enqueue(reconfigParam{kind: paramAddOutgoing, count: request.count})
-		return resultPerformed
-	}
-	total := c.streams.inCount + count
-	if asked := c.asker.expectsStreams(request.count); total > maxStreams || (!asked && (!c.policy.AddStreams || total > limit)) {
-		return resultDenied
-	}
-	c.streams.inCount = total
-	c.asker.onStreamsAdded(request.count)
-	c.emitStreamChange(nil)
-	return resultPerformed
-}
-
-func (c *core) emitStreamChange(err error) {
-	c.emit(StreamChangeEvent{uint16(c.streams.outCount), uint16(c.streams.inCount), err})
+	return exported
 }

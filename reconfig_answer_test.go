@@ -231,7 +231,7 @@ func TestAnIncomingResetThatCrossesOurOwn(t *testing.T) { // §5.2.3
 		s := start(t, 1, 2)
 		require.Equal(t, resultPerformed, answer(s, 2, 3))
 		s.sendReconfig(performed(ourTSN))
-		s.expectReconfig(ourReset(ourTSN+1, peerTSN, ourTSN, 3, 2))
+		s.expectReconfig(ourReset(ourTSN+1, peerTSN, ourTSN, 2, 3))
 	})
 	t.Run("of all, while ours of all has yet to leave", func(t *testing.T) {
 		s := start(t, 2)

@@ -2,75 +2,64 @@ package sctp
 
 import (
 	"cmp"
+	"fmt"
 	"time"
 
 	"github.com/sctp/sctp/queue"
 )
 
 const (
-	// maxIgnored is how often a peer that answers heartbeats may ignore one of the rarer requests
-	// before it counts as lacking them. Closes wait meanwhile.
+	// maxIgnored is how often a peer that is alive may ignore one of the rarer requests before it
+	// counts as lacking them. Closes wait meanwhile.
 	maxIgnored = 8
 	// maxWaitingRequests bounds the requests that the peer can make us queue.
 	maxWaitingRequests = 64
+	// promisePatience is how long to wait for a request that the peer has promised.
+	promisePatience = 2 * time.Minute
 )
 
-// request is a RE-CONFIG request of ours.
-type request struct {
-	reconfigParam
-	resets  []*Stream // the streams that a reset covers
-	outcome *outcome
-	// trustedUntil is how long to wait for the peer's own reset, once it has said "Performed".
-	trustedUntil instant
-	followsUp    bool // an earlier Incoming Reset
-	sentOn       *path
+var (
+	errOnlyOutgoingReset = unsupported("the peer takes no reconfiguration request but the reset of outgoing streams")
+	errRequestIgnored    = unsupported("the peer ignores this kind of reconfiguration request")
+)
 
-	sends, ignored int
-	// deferred says that the peer answered "In progress", and uncounted that this was the latest news.
-	deferred, uncounted bool
-	// ignoredSend is the latest of the sends that ignored counts.
-	ignoredSend int
-	// hurried says that the request has been repeated since its data was acknowledged.
-	hurried, overtaken bool
-	awaitedData        bool // since the last send
-}
-
-// asker makes our RE-CONFIG requests, one at a time (RFC 6525 §5.1). This file sends them and takes
-// their answers; reconfig_reset.go, reconfig_add.go and reconfig_tsn.go know the kinds.
-type asker struct {
-	core    *core
+// asking is the state of our requests, of which one is open at a time (RFC 6525 §5.1.1).
+type asking struct {
 	next    requestSeq
 	current *request
 	due     bool
 	retryAt instant
-	// settleAt delays the success of a request that pion may yet get a second copy of.
+	// settleAt delays the success of a reset of which the peer may yet perform a second copy.
 	settleAt instant
 
-	// ready has the streams whose queues have reached a reset, and waiting all other requests.
-	ready   queue.Ring[*Stream]
-	waiting queue.Ring[*request]
-	// lastKind lets the two take turns.
+	// waiting has all requests but the resets of single streams. lastKind lets the two take turns.
+	waiting  queue.Ring[*request]
 	lastKind paramType
-	// emptyAnswers counts our resets of streams that only the peer's reset made.
-	emptyAnswers uint8
-	openings     openings
 
-	// givenUp is the first of the latest requests that were never answered. The peer may not have counted it.
+	// givenUp is the first of the latest requests that got no response. The peer may not have counted it.
 	givenUp *request
-	// implied has the latest requests for which the peer's own were the only answer.
-	implied []reconfigParam
 	// takes and lacks record what the peer has shown of the requests beyond Outgoing Reset. It may
 	// know some and not others: draft-stewart-sctpstrrst-05 has no Add Incoming Streams.
 	takes, lacks requestKinds
+}
 
-	// resetAll is a reset of all streams, and unreached the streams that it still waits for.
-	resetAll      *request
-	unreached     int
-	justReset     []streamID // in order; empty but not nil for all
-	askedIncoming *request
-	promised      []promise
-	tsnReset      *request
-	tsnResetAt    instant
+// request is a RE-CONFIG request of ours.
+type request struct {
+	reconfigParam
+	generations []*generation // that a reset covers
+	outcome     *outcome
+	sentOn      *path
+
+	sends int
+	// ignored counts the signs of life that came without an answer, the latest after so many sends.
+	ignored, ignoredAfter int
+	// deferred says that the peer answered "In progress", and uncounted that this was the latest news.
+	deferred, uncounted bool
+	// hurried says that the request has been repeated since its data was acknowledged.
+	hurried bool
+	// overtaken says that a request of the peer's has already done what this one asks.
+	overtaken bool
+	receiptState
 }
 
 // requestKinds is a set of RE-CONFIG parameter types.
@@ -79,266 +68,279 @@ type requestKinds uint8
 func (s requestKinds) has(kind paramType) bool { return s&(1<<(kind-paramOutgoingReset)) != 0 }
 func (s *requestKinds) add(kind paramType)     { *s |= 1 << (kind - paramOutgoingReset) }
 
-// promise is a request that the peer accepted, and must now follow with one of its own.
 type promise struct {
 	*request
 	deadline instant
 }
 
-func (a *asker) busy() bool {
-	return a.current != nil || a.ready.Len() > 0 || a.waiting.Len() > 0 || a.openings.held > 0
-}
-
-func (a *asker) backlogged() bool { return a.waiting.Len() >= maxWaitingRequests }
-
-func (a *asker) wantsToSend() bool {
-	if a.core.state >= stateShutdownAckSent {
-		return false
-	}
-	if a.current != nil {
-		return a.due && !a.mustNotBeDeferred(a.current)
-	}
-	// An SSN/TSN reset by the peer would void the last TSN in a request made now.
-	return a.core.answerer.tsnReset == nil && (a.ready.Len() > 0 || a.nextWaitingCanGo())
-}
-
-// mustNotBeDeferred reports whether a reset has to wait until its data is acknowledged. usrsctp
-// never completes a deferred reset if FORWARD-TSN or a fragment of a large message fills the gap.
-func (a *asker) mustNotBeDeferred(r *request) bool {
-	c := a.core
-	return c.agreed.peer == peerUsrsctp && r.kind == paramOutgoingReset && c.sender.acked.Before(r.lastTSN)
-}
-
-func (a *asker) nextWaitingCanGo() bool {
-	return a.waiting.Len() > 0 && (*a.waiting.At(0) != a.tsnReset || a.core.sender.idle())
-}
-
 // canAsk returns why a request other than Outgoing Reset would be in vain.
-func (a *asker) canAsk(kind paramType) error {
-	switch peer := a.core.agreed.peer; {
-	case !a.core.agreed.reconfig:
+func (r *reconfig) canAsk(kind paramType) error {
+	switch {
+	case !r.agreed.reconfig:
 		return errNoReconfig
-	case peer == peerDcSCTP || peer == peerPion:
+	case r.quirks.takesOnlyCloses:
 		return errOnlyOutgoingReset
-	case a.lacks.has(kind):
+	case r.lacks.has(kind):
 		return errRequestIgnored
 	}
 	return nil
 }
 
-var (
-	errOnlyOutgoingReset = unsupported("the peer takes no reconfiguration request but the reset of outgoing streams")
-	errRequestIgnored    = unsupported("the peer ignores this kind of reconfiguration request")
-)
+func (r *reconfig) enqueue(p reconfigParam) *request {
+	q := &request{reconfigParam: p, outcome: newOutcome()}
+	r.waiting.Push(q)
+	return q
+}
 
-func (a *asker) enqueue(p reconfigParam) *request {
-	r := &request{reconfigParam: p, outcome: newOutcome()}
-	a.waiting.Push(r)
-	a.core.wantsToSend = true
-	return r
+func (r *reconfig) hasRequestDue() bool {
+	switch {
+	case r.state >= stateShutdownAckSent:
+		return false
+	case r.current != nil:
+		return r.due && r.mayLeave(r.current)
+	}
+	// An SSN/TSN reset by the peer would void the last TSN in a request made now.
+	return r.peerTSNReset == nil && (r.ready.Len() > 0 || r.nextWaitingCanGo())
+}
+
+func (r *reconfig) mayLeave(q *request) bool {
+	switch s := r.sender; {
+	case q.receipt:
+		return s.spareAcked() || (s.spareIsNext() && s.maySkip())
+	case q.kind == paramOutgoingReset && (r.quirks.cannotDeferResets || r.quirks.performsRepeats):
+		return !s.acked.Before(q.lastTSN)
+	}
+	return true
+}
+
+func (r *reconfig) nextWaitingCanGo() bool {
+	if r.waiting.Len() == 0 {
+		return false
+	}
+	switch (*r.waiting.At(0)).kind {
+	case paramTSNReset:
+		return r.sender.idle()
+	case paramIncomingReset: // a reset that is deferred could complete while the request is on its way
+		return len(r.deferred) == 0
+	default:
+		return true
+	}
 }
 
 // prepare returns the Outgoing Reset that is due, if any. Other requests go in a packet of their own.
-func (a *asker) prepare() *request {
-	for a.wantsToSend() {
-		switch {
-		case a.current == nil:
-			a.begin()
-		case a.current.kind == paramOutgoingReset:
-			return a.current
+func (r *reconfig) prepare() *request {
+	for r.hasRequestDue() {
+		switch q := r.current; {
+		case q == nil:
+			r.begin()
+			r.setGates()
+		case q.kind == paramOutgoingReset:
+			return q
 		default:
-			c := a.core
 			var chunks []byte
-			// The peer must take up the numbers of one SSN/TSN reset before it works out the next.
-			if guard := c.answerer.tsnGuard; guard != nil && a.current.kind == paramTSNReset {
-				chunks = appendReconfig(nil, *guard)
+			for _, answer := range r.answersAhead(q, nil) {
+				chunks = appendReconfig(chunks, answer)
 			}
-			c.sendControl(c.paths.current.route, appendReconfig(chunks, a.current.reconfigParam))
-			a.sent()
+			r.sendControl(r.paths.current.route, appendReconfig(chunks, q.reconfigParam))
+			r.sent()
 		}
 	}
 	return nil
 }
 
-func (a *asker) begin() {
-	c := a.core
-	var r *request
-	// A reset of all streams goes after the single ones, or it would reset those twice.
-	if a.ready.Len() > 0 && (a.lastKind != paramOutgoingReset || !a.nextWaitingCanGo() || *a.waiting.At(0) == a.resetAll) {
-		r = a.batchReady()
-	} else if r = a.waiting.Pop(); !a.stillNeeded(r) {
+// begin opens the next request, unless it turns out that there is nothing to ask.
+func (r *reconfig) begin() {
+	var q *request
+	if r.ready.Len() > 0 && (r.lastKind != paramOutgoingReset || !r.nextWaitingCanGo()) {
+		q = r.batchCloses()
+	} else if q = r.waiting.Pop(); !r.stillNeeded(q) {
+		q = nil
+	}
+	if q == nil {
 		return
 	}
-	r.seq = a.next // A2
-	a.next++
-	a.current, a.due, a.lastKind = r, true, r.kind
-	switch r.kind {
+	q.seq = r.next // A2
+	r.next++
+	r.current, r.due, r.lastKind = q, true, q.kind
+	switch q.kind {
 	case paramOutgoingReset:
-		r.lastTSN, r.answers = c.sender.next-1, c.answerer.expected-1 // A3, A4
-		c.sender.forward.fence, c.sender.forward.fenced = r.lastTSN, true
+		r.beginOutgoing(q)
+	case paramIncomingReset:
+		r.askedIncoming = q
 	case paramTSNReset:
-		a.tsnResetAt = c.now
+		r.tsnResetAt = r.now
 	default:
 	}
 }
 
-func (a *asker) sent() {
-	a.due, a.retryAt = false, a.core.now.add(a.core.paths.current.rto())
-	a.current.sends++
-	a.current.sentOn = a.core.paths.current
+// stillNeeded concludes a waiting request if it cannot or need not be sent.
+func (r *reconfig) stillNeeded(q *request) bool {
+	switch err := r.canAsk(q.kind); {
+	case q.kind == paramOutgoingReset:
+	case err != nil || q.overtaken:
+		r.conclude(q, nil, err)
+		return false
+	case q.kind == paramIncomingReset:
+		return q.listAsked()
+	}
+	return true
+}
+
+func (r *reconfig) sent() {
+	r.due, r.retryAt = false, r.now.add(r.paths.current.rto())
+	r.current.sends++
+	r.current.sentOn = r.paths.current
 }
 
 // repeat sends the open request again without waiting for its timer.
-func (a *asker) repeat() {
-	if a.current != nil && a.settleAt == 0 {
-		a.due = true
+func (r *reconfig) repeat() {
+	if q := r.current; q != nil && r.settleAt == 0 && !q.receipt {
+		r.due = true
 	}
 }
 
-// onAcked asks again as soon as the data that a deferred reset waited for has arrived. dcSCTP gives
-// its final answer only then. pion gives it unasked, and would perform a copy a second time.
-func (a *asker) onAcked() {
-	c, r := a.core, a.current
-	if r != nil && r.kind == paramOutgoingReset && r.deferred && !r.hurried && !c.sender.acked.Before(r.lastTSN) &&
-		c.agreed.peer != peerPion && c.agreed.peer != peerSelf {
-		r.hurried = true
-		a.repeat()
-	}
-}
-
-func (a *asker) deadline() instant {
-	at := a.retryAt.or(a.settleAt).or(a.openings.deadline())
-	for _, p := range a.promised {
-		at = at.or(p.deadline)
-	}
-	return at
-}
-
-func (a *asker) timeout() {
-	c, r := a.core, a.current
-	a.openings.timeout(c)
-	a.checkPromises()
-	if a.settleAt.due(c.now) {
-		a.finish(&reconfigParam{result: resultPerformed}, nil)
-	}
-	if !a.retryAt.due(c.now) {
+func (r *reconfig) onRequestTimeout() {
+	q := r.current
+	if r.retryAt = 0; r.state >= stateShutdownAckSent {
 		return
 	}
-	if a.retryAt = 0; c.state >= stateShutdownAckSent {
+	if !q.uncounted && !r.paths.orCurrent(q.sentOn).timedOut(true) { // §5.1.1, H2
 		return
 	}
-	if delay := a.repeatDelay(r); delay > 0 {
-		a.retryAt = c.now.add(delay)
+	q.uncounted, r.retryAt = false, r.now.add(r.paths.current.rto())
+	if r.pollsFirst(q) {
 		return
 	}
-	if !r.uncounted && !c.paths.orCurrent(r.sentOn).timedOut(true) { // §5.1.1, H2
-		return
-	}
-	p := c.paths.current
-	r.uncounted, a.due, a.retryAt = false, true, c.now.add(p.rto())
-	if a.inDoubt(r) {
-		p.sendHeartbeat()
+	r.due = true
+	switch {
+	case !r.inDoubt(q):
+	case q.kind != paramTSNReset:
+		r.paths.current.sendHeartbeat()
+	case r.agreed.partialReliability:
+		// To give up on one that was performed would leave the ends with different TSNs. Only a SACK
+		// in the old numbering shows that it was not.
+		r.poll(q)
 	}
 }
 
 // inDoubt reports whether silence may mean that the peer ignores this kind of request.
-func (a *asker) inDoubt(r *request) bool {
-	peer := a.core.agreed.peer
-	return r != nil && r.kind != paramOutgoingReset && r.sends > 0 && !a.takes.has(r.kind) && peer != peerSelf && peer != peerUsrsctp
+func (r *reconfig) inDoubt(q *request) bool {
+	return q.kind != paramOutgoingReset && q.sends > 0 && !r.takes.has(q.kind) && !r.quirks.takesEveryRequest
 }
 
-func (a *asker) onPeerAlive() {
-	if r := a.current; a.inDoubt(r) && r.ignoredSend != r.sends {
-		if r.ignored, r.ignoredSend = r.ignored+1, r.sends; r.ignored >= maxIgnored {
-			a.givenUp = cmp.Or(a.givenUp, r)
-			a.lacks.add(r.kind)
-			a.finish(nil, errRequestIgnored)
-		}
+func (r *reconfig) onSack() {
+	switch q := r.current; {
+	case q == nil:
+	case q.polling && q.kind == paramTSNReset:
+		q.polling = false
+		r.countIgnored(q)
+	case q.polling:
+		q.polling, q.ignored, r.due = false, 0, r.settleAt == 0
+	case q.kind == paramOutgoingReset && q.deferred && !q.hurried && r.quirks.answersOnlyWhenAsked && !r.sender.acked.Before(q.lastTSN):
+		q.hurried = true
+		r.repeat()
+	}
+}
+
+func (r *reconfig) onHeartbeatAck() {
+	switch q := r.current; {
+	case q == nil || q.kind == paramTSNReset:
+	case q.polling:
+		q.ignored++
+	default:
+		r.countIgnored(q)
+	}
+}
+
+func (r *reconfig) countIgnored(q *request) {
+	if !r.inDoubt(q) || q.ignoredAfter == q.sends {
+		return
+	}
+	if q.ignored, q.ignoredAfter = q.ignored+1, q.sends; q.ignored >= maxIgnored {
+		r.givenUp = cmp.Or(r.givenUp, q)
+		r.lacks.add(q.kind)
+		r.finish(nil, errRequestIgnored)
 	}
 }
 
 // onResponse follows §5.2.7.
-func (a *asker) onResponse(answer *reconfigParam) {
-	c, r := a.core, a.current
-	if r == nil || answer.seq != r.seq || r.sends == 0 || a.settleAt != 0 { // H1
+func (r *reconfig) onResponse(answer *reconfigParam) {
+	q, p := r.current, r.paths.current
+	if q == nil || answer.seq != q.seq || q.sends == 0 || r.settleAt != 0 { // H1
 		return
 	}
-	c.paths.heard()
-	if len(c.paths.all) == 1 && c.paths.current.state != PathUnconfirmed { // which only a probe confirms
-		c.paths.current.answered()
+	r.paths.heard()
+	if len(r.paths.all) == 1 && p.state != PathUnconfirmed { // which only a probe confirms
+		p.answered()
 	}
-	a.takes.add(r.kind)
-	p := c.paths.current
-	if r.sends == 1 { // no sample, since the peer may have waited for data; but the RTO was long enough
-		c.paths.orCurrent(r.sentOn).rtt.backoffs = 0
+	r.takes.add(q.kind)
+	if q.sends == 1 { // no sample, since the peer may have waited for data; but the RTO was long enough
+		r.paths.orCurrent(q.sentOn).rtt.backoffs = 0
 	}
+	q.polling = false
 	switch {
 	case answer.result == resultInProgress: // H2
-		r.deferred, r.uncounted, a.retryAt = true, true, c.now.add(p.rto())
-		a.onAcked()
-	case answer.result == resultBadSequence && a.implied != nil && r.sends < maxImpliedRepeats:
-		a.repeatImplied()
-	case answer.result == resultBadSequence && a.givenUp != nil:
-		// The peer did not count the request that it ignored, and still expects its number.
-		r.seq, a.next, a.givenUp, a.due = a.givenUp.seq, a.givenUp.seq+1, nil, true
-	case answer.result.success() && r.sends > 1 && c.agreed.peer == peerPion:
-		a.due, a.retryAt, a.settleAt = false, 0, c.now.add(p.rtt.smoothed+4*p.rtt.variation+time.Millisecond)
+		q.deferred, q.uncounted, r.retryAt = true, true, r.now.add(p.rto())
+		r.dropReceipt(q) // the peer may not have kept the request
+		r.onSack()
+	case answer.result == resultBadSequence && r.givenUp != nil:
+		// The peer did not count the earlier request, and still expects its number.
+		r.dropReceipt(q)
+		q.seq, q.copies, r.next, r.givenUp, r.due = r.givenUp.seq, 0, r.givenUp.seq+1, nil, true
+	case answer.result.success() && q.copies > 1 && r.quirks.performsRepeats:
+		r.due, r.retryAt, r.settleAt = false, 0, r.now.add(p.rtt.smoothed+4*p.rtt.variation+time.Millisecond)
 	default:
-		a.finish(answer, answer.result.err())
+		r.finish(answer, resultError(answer.result))
 	}
 }
 
 // finish ends the open request. answer is nil if none came.
-func (a *asker) finish(answer *reconfigParam, err error) {
-	r := a.current
-	a.current, a.due, a.retryAt, a.settleAt = nil, false, 0, 0
+func (r *reconfig) finish(answer *reconfigParam, err error) {
+	q := r.current
+	r.dropReceipt(q)
+	r.current, r.due, r.retryAt, r.settleAt = nil, false, 0, 0
 	if answer != nil {
-		a.givenUp, a.implied = nil, nil
+		r.givenUp = nil
 	}
-	a.conclude(r, answer, err)
+	r.conclude(q, answer, err)
 }
 
-func (a *asker) conclude(r *request, answer *reconfigParam, err error) {
-	switch r.kind {
+func (r *reconfig) conclude(q *request, answer *reconfigParam, err error) {
+	switch q.kind {
 	case paramOutgoingReset:
-		a.finishOutgoingReset(r, err)
+		r.finishOutgoing(q, err)
 	case paramIncomingReset:
-		a.finishIncomingReset(r, answer, err)
+		r.finishIncoming(q, answer, err)
 	case paramTSNReset:
-		err = a.finishTSNReset(r, answer, err)
+		err = r.finishTSNReset(q, answer, err)
 	default:
-		if a.finishAddStreams(r, err) {
+		if r.finishAddStreams(q, err) {
 			return
 		}
 	}
-	r.outcome.resolve(err)
+	q.outcome.resolve(err)
 }
 
 // onUnsupported handles a peer that announced RE-CONFIG, and then reports it as unknown.
-func (a *asker) onUnsupported() {
-	if a.current != nil && a.current.sends > 0 {
-		a.finish(nil, errNoReconfig)
+func (r *reconfig) onUnsupported() {
+	if r.current != nil && r.current.sends > 0 {
+		r.finish(nil, errNoReconfig)
 	}
 }
 
-// failAll ends the requests of an association that has restarted.
-func (a *asker) failAll(err error) {
-	for a.waiting.Len() > 0 {
-		a.waiting.Pop().outcome.resolve(err)
-	}
-	for _, p := range a.promised {
-		p.outcome.resolve(err)
-	}
-	for _, r := range []*request{a.current, a.resetAll} {
-		if r != nil {
-			r.outcome.resolve(err)
+// checkPromises fails the requests that the peer accepted and never acted on.
+func (r *reconfig) checkPromises() {
+	promised := r.promised
+	r.promised = nil
+	for _, p := range promised {
+		if p.kind == paramIncomingReset && p.deadline.due(r.now) {
+			// The peer's reset follows its backlog, however long that takes.
+			p.deadline = r.paths.lastData.add(promisePatience)
+		}
+		if !p.deadline.due(r.now) {
+			r.promised = append(r.promised, p)
+		} else if p.kind != paramIncomingReset || p.awaitsResets() {
+			r.conclude(p.request, nil, fmt.Errorf("%w: the peer answered, but did not act", ErrRequestFailed))
 		}
 	}
-}
-
-func (a *asker) trim() {
-	a.ready.Trim()
-	a.waiting.Trim()
-	a.openings.trim()
-	a.core.answerer.queue.Trim()
 }

@@ -22,17 +22,17 @@ func TestAPeerThatDidNotAnnounceReconfigGetsNoRequest(t *testing.T) {
 	s.peer.extensions = nil
 	st := s.connect().used(1)
 
-	require.ErrorIs(t, s.asker.close(st), errors.ErrUnsupported)
+	require.ErrorIs(t, s.closeStream(st), errors.ErrUnsupported)
 	for _, direction := range []Direction{Outgoing, Incoming, Both} {
-		_, err := s.asker.resetStreams(direction, nil)
+		_, err := s.resetStreams(direction, nil)
 		require.ErrorIs(t, err, errors.ErrUnsupported)
 	}
-	_, err := s.asker.resetAssociation()
+	_, err := s.core.resetAssociation()
 	require.ErrorIs(t, err, errors.ErrUnsupported)
-	_, err = s.asker.addStreams(1, 1)
+	_, err = s.core.addStreams(1, 1)
 	require.ErrorIs(t, err, errors.ErrUnsupported)
 	s.expectNoRetry()
-	require.False(t, st.out.reset)
+	require.False(t, st.out.state == outReset)
 
 	// Nor can its own requests draw one.
 	s.exchange(incomingReset(peerTSN, 2), resultDenied)
@@ -219,7 +219,7 @@ func TestOneSSNTSNResetIsSentIn30Seconds(t *testing.T) {
 	s.expectReconfig(tsnReset(ourTSN))
 	s.sendReconfig(performedWithTSNs(ourTSN, 1, 2))
 	s.advance(30*time.Second - 1)
-	_, err := s.asker.resetAssociation()
+	_, err := s.core.resetAssociation()
 	require.ErrorIs(t, err, ErrRequestFailed)
 	s.expectNothing()
 	s.advance(1)
@@ -310,7 +310,7 @@ func TestRuleH3ADenialOfAnyRequestIsReportedAndChangesNothing(t *testing.T) {
 func TestRuleH4ResetsBothMessageCountersOfIData(t *testing.T) {
 	s := plainRFC6525(t)
 	st := s.used(1)
-	st.unordered = true
+	st.out.reliability.unordered = true
 	s.write(st, "u0", "u1")
 	s.expectMessage(1, 0, "u0")
 	s.expectMessage(1, 1, "u1")
@@ -319,7 +319,7 @@ func TestRuleH4ResetsBothMessageCountersOfIData(t *testing.T) {
 	s.sendReconfig(performed(ourTSN))
 	s.write(st, "unordered")
 	s.expectMessage(1, 0, "unordered")
-	st.unordered = false
+	st.out.reliability.unordered = false
 	s.write(st, "ordered")
 	s.expectMessage(1, 0, "ordered")
 }
@@ -365,11 +365,11 @@ func TestRuleH6AddedStreamsAreUsedOnlyAfterTheResponse(t *testing.T) {
 func TestRequestsBeyondTheStreamCountsAreRefusedLocally(t *testing.T) {
 	s := plainRFC6525(t)
 	for _, direction := range []Direction{Outgoing, Incoming} {
-		_, err := s.asker.resetStreams(direction, []streamID{1, 100})
+		_, err := s.resetStreams(direction, []streamID{1, 100})
 		require.ErrorIs(t, err, ErrInvalidStream)
 	}
 	for _, counts := range [][2]uint16{{maxStreams - 99, 0}, {0, maxStreams - 99}} {
-		_, err := s.asker.addStreams(counts[0], counts[1])
+		_, err := s.core.addStreams(counts[0], counts[1])
 		require.ErrorIs(t, err, ErrInvalidStream)
 	}
 	s.expectNothing()

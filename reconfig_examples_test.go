@@ -150,7 +150,7 @@ func (s *script) expectNoRetry() {
 }
 
 // requireBothWaysFromZero requires that message 0 passes each way, with these TSNs.
-func (s *script) requireBothWaysFromZero(st *Stream, out, in tsn) {
+func (s *script) requireBothWaysFromZero(st *generation, out, in tsn) {
 	s.t.Helper()
 	s.write(st, "out")
 	sent := chunksOf(s.take(), chunkData, chunkIData)

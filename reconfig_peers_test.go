@@ -2,6 +2,9 @@ package sctp
 
 import (
 	"errors"
+	"fmt"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -100,7 +103,9 @@ func (s *script) exchangeWithPeerThatExpects(seq requestSeq) {
 	s.t.Helper()
 	for range 2 {
 		var request reconfigChunk
-		require.True(s.t, request.parse(s.expect(chunkReconfig)))
+		require.True(s.t, request.parse(chunksOf(s.take(), chunkReconfig)[0]))
+		require.NotContains(s.t, request.params[0].streams, noStream)
+		s.ackAll()
 		if got := request.params[0].seq; got != seq {
 			s.sendReconfig(response(got, resultBadSequence))
 		} else {
@@ -114,20 +119,26 @@ func (s *script) exchangeWithPeerThatExpects(seq requestSeq) {
 func TestClosesStillWorkAfterAnUnknownPeerHasIgnoredTheRarerRequests(t *testing.T) {
 	for name, counted := range map[string]requestSeq{"and not counted them": 0, "but counted them": 4} {
 		t.Run(name, func(t *testing.T) {
-			s := established(t)
+			s := withCookie(t, "unknown")
 			st := s.used(1)
 			for _, name := range []string{"incoming reset", "SSN/TSN reset", "add outgoing", "add incoming"} {
 				done := everyRequest[name](s.node)
-				for _, p := range s.idle(30 * time.Second) {
-					require.Equal(t, []chunkType{chunkReconfig}, p.kinds(), "such a peer may drop the whole packet")
+				for range 60 {
+					for _, p := range s.idle(time.Second / 2) {
+						require.Len(t, p.chunks, 1, "such a peer may drop the whole packet")
+						if p.find(chunkIForwardTSN) != nil {
+							s.ackAll()
+						}
+					}
 				}
 				s.requireResult(done, errors.ErrUnsupported)
 			}
-			_, err := s.asker.addStreams(1, 0)
+			_, err := s.core.addStreams(1, 0)
 			require.ErrorIs(t, err, errors.ErrUnsupported)
 
 			s.write(st, "still works")
 			s.expectMessage(1, 1, "still works")
+			s.ackAll()
 			done := s.close(st)
 			s.exchangeWithPeerThatExpects(ourTSN + counted)
 			s.requireResult(done, nil)
@@ -137,11 +148,11 @@ func TestClosesStillWorkAfterAnUnknownPeerHasIgnoredTheRarerRequests(t *testing.
 
 func TestPionAndDcSCTPAreNeverSentTheRarerRequests(t *testing.T) {
 	for _, s := range []*script{likePion(t), likePion(t, WithStreamCounts(10, 20)), withCookie(t, "dcSCTP00")} {
-		_, err := s.asker.resetAssociation()
+		_, err := s.core.resetAssociation()
 		require.ErrorIs(t, err, errors.ErrUnsupported)
-		_, err = s.asker.addStreams(1, 1)
+		_, err = s.core.addStreams(1, 1)
 		require.ErrorIs(t, err, errors.ErrUnsupported)
-		_, err = s.asker.resetStreams(Both, []streamID{1})
+		_, err = s.resetStreams(Both, []streamID{1})
 		require.ErrorIs(t, err, errors.ErrUnsupported)
 		s.expectNothing()
 		s.close(s.open(1))
@@ -155,7 +166,7 @@ func TestAPeerIsRecognisedByAnInitAckThatComesAfterTheCollisionIsSettled(t *test
 	s.sendsInit()
 	s.send(s.answersInit())
 	s.send(s.peer.append(nil, chunkInitAck))
-	_, err := s.asker.resetAssociation()
+	_, err := s.core.resetAssociation()
 	require.ErrorIs(t, err, errors.ErrUnsupported)
 }
 
@@ -204,7 +215,7 @@ func TestUsrsctpIsNeverToldThatThereWasNothingToDo(t *testing.T) {
 
 func TestPionMayHaveSeveralRequestsOpenAndOutOfOrder(t *testing.T) {
 	s := likePion(t)
-	streams := []*Stream{s.heard(peerTSN, 0), s.heard(peerTSN+1, 1), s.heard(peerTSN+2, 2), s.heard(peerTSN+3, 3)}
+	streams := []*generation{s.heard(peerTSN, 0), s.heard(peerTSN+1, 1), s.heard(peerTSN+2, 2), s.heard(peerTSN+3, 3)}
 	for _, i := range []int{3, 1, 0, 2} {
 		require.False(t, atEOF(streams[i]))
 		s.exchange(outgoingReset(peerTSN+requestSeq(i), peerTSN+3, streamID(i)), resultPerformed)
@@ -212,7 +223,7 @@ func TestPionMayHaveSeveralRequestsOpenAndOutOfOrder(t *testing.T) {
 	}
 	s.send(s.data(peerTSN+4, 3, 0, "reused"))
 	s.exchange(outgoingReset(peerTSN+3, peerTSN+3, 3), resultNothingToDo) // long after, and still a success
-	require.False(t, s.accepted().in.reset)
+	require.False(t, s.accepted().in.state == inReset)
 }
 
 func TestPionGetsAListInPlaceOfAResetOfAllStreams(t *testing.T) {
@@ -228,10 +239,10 @@ func TestAnIDIsNotReusedWhileACopyOfOurRequestMayStillReachPion(t *testing.T) {
 	st := s.used(1)
 	s.reset(Outgoing, 1)
 	s.write(st, "new")
-	s.expect(chunkReconfig)
-	s.awaitPacket()
-	s.expect(chunkReconfig)
-	s.sendReconfig(performed(ourTSN)) // perhaps to the first copy
+	s.expectResetWithReceipt(ourTSN+1, ourReset(ourTSN, peerTSN-1, ourTSN, 1))
+	s.answerPoll(ourTSN)
+	s.expectResetWithReceipt(ourTSN+1, ourReset(ourTSN, peerTSN-1, ourTSN, 1))
+	s.send(appendReconfig(nil, performed(ourTSN)), sackOf(ourTSN+1)) // perhaps to the first copy, which was only slow
 	require.Greater(t, s.awaitPacket(), s.snapshot().SRTT)
 	s.expectMessage(1, 0, "new")
 }
@@ -256,8 +267,8 @@ func TestPionHasOurAnswerBeforeOurOwnResetEachTime(t *testing.T) {
 	s.exchange(outgoingReset(peerTSN, peerTSN, 1), resultPerformed)
 	s.close(st)
 	for range 2 {
-		s.awaitPacket()
-		s.expectReconfig(performed(peerTSN), ourReset(ourTSN, peerTSN, ourTSN-1, 1))
+		s.expectResetWithReceipt(ourTSN, performed(peerTSN), ourReset(ourTSN, peerTSN, ourTSN-1, 1))
+		s.answerPoll(ourTSN - 1)
 	}
 }
 
@@ -270,19 +281,8 @@ func TestSeveralOfPionsResetsWaitEachForItsOwnData(t *testing.T) {
 		s.send(s.data(peerTSN+tsn(i), streamID(i), 0, "last"))
 		s.expectReconfig(performed(peerTSN + requestSeq(i)))
 		s.expectNothing()
-		require.True(t, s.accepted().in.reset)
+		require.True(t, s.accepted().in.state == inReset)
 	}
-}
-
-func TestPionsDataOnAReusedIDStandsForItsLostAnswer(t *testing.T) {
-	s := likePion(t)
-	old := s.heard(peerTSN, 1)
-	s.exchange(outgoingReset(peerTSN, peerTSN, 1), resultPerformed)
-	done := s.close(old)
-	s.expect(chunkReconfig)
-	s.send(s.data(peerTSN+1, 1, 0, "reused"))
-	s.requireResult(done, nil)
-	s.expectNoRetry()
 }
 
 func TestASkipForDcSCTPIsSplitAtMessagesThatArrived(t *testing.T) {
@@ -294,4 +294,169 @@ func TestASkipForDcSCTPIsSplitAtMessagesThatArrived(t *testing.T) {
 	for _, number := range []mid{0, 2} {
 		require.Equal(t, forwardChunk{ourTSN + tsn(number), []skippedMessage{{stream: 1, mid: number}}, true}, s.expectForward())
 	}
+}
+
+// expectResetWithReceipt requires a packet with a RE-CONFIG chunk, and then the skipping of a spare TSN.
+func (s *script) expectResetWithReceipt(spare tsn, want ...reconfigParam) {
+	s.t.Helper()
+	s.expectReconfig(want...)
+	packet := s.last.raw
+	for range 2 {
+		require.Equal(s.t, forwardChunk{cumulative: spare, interleaved: s.agreed.interleaved}, s.expectForward())
+		require.Equal(s.t, packet, s.last.raw)
+	}
+}
+
+// answerPoll waits for a stale FORWARD-TSN in a packet of its own, and answers it.
+func (s *script) answerPoll(cumulative tsn) {
+	s.t.Helper()
+	s.awaitPacket()
+	require.Equal(s.t, s.sender.acked, s.expectForward().cumulative)
+	require.Len(s.t, s.last.chunks, 1)
+	s.send(sackOf(cumulative))
+}
+
+// likeAiortc has the cookie and the extensions of aiortc and werift, which the node does not recognise.
+func likeAiortc(t *testing.T, options ...ClientOption) *script {
+	s := newScript(t, append(options, WithInitialCwnd(64<<10))...)
+	s.peer.cookie, s.peer.extensions = make([]byte, 24), []byte{byte(chunkForwardTSN), byte(chunkReconfig)}
+	require.Equal(t, unknownPeer, s.connect().quirks)
+	return s
+}
+
+func TestAResetThatHasArrivedIsNeverRepeatedToAPeerThatWouldPerformItAgain(t *testing.T) {
+	for name, like := range map[string]func(*testing.T, ...ClientOption) *script{"pion": likePion, "unknown": likeAiortc} {
+		for _, sackLost := range []bool{false, true} {
+			t.Run(fmt.Sprint(name, "/SACK lost=", sackLost), func(t *testing.T) {
+				s := like(t)
+				done := s.close(s.used(1))
+				s.expectResetWithReceipt(ourTSN+1, ourReset(ourTSN, peerTSN-1, ourTSN, 1))
+				if sackLost {
+					s.advance(time.Minute) // of outage
+					require.Empty(t, chunksOf(s.take(), chunkReconfig))
+					s.awaitPacket()
+					s.take()
+				}
+				s.send(sackOf(ourTSN + 1))
+				s.awaitPacket()
+				s.expectReconfig(ourReset(ourTSN, peerTSN-1, ourTSN, noStream))
+				s.requireWaiting(done)
+				s.sendReconfig(response(ourTSN, resultDenied)) // the true answer, from a peer that kept it
+				s.requireResult(done, ErrRequestDenied)
+			})
+		}
+	}
+}
+
+func TestAPeerThatIgnoresPollsGetsTheResetAgainAllTheSame(t *testing.T) {
+	s := likeAiortc(t)
+	done := s.close(s.used(1))
+	s.take()
+	require.Contains(t, reconfigsIn(s.idle(10*time.Second), paramOutgoingReset), ourReset(ourTSN, peerTSN-1, ourTSN, 1))
+	s.sendReconfig(performed(ourTSN))
+	s.idle(5 * time.Second)
+	s.requireResult(done, nil)
+}
+
+func TestTheReceiptWaitsForTheEndOfAMessageWhoseTSNsMustBeConsecutive(t *testing.T) {
+	s := likePion(t, WithEnableInterleaving(false), WithInitialCwnd(2000))
+	closing := s.used(1)
+	s.write(s.open(2), strings.Repeat("x", 20_000))
+	done := s.close(closing)
+	var sent []sentPacket
+	for len(reconfigsIn(sent, paramOutgoingReset)) == 0 {
+		s.awaitPacket()
+		sent = append(sent, s.take()...)
+		data := chunksOf(sent, chunkData)
+		s.send(sackOf(tsn(be.Uint32(data[len(data)-1].value()))))
+	}
+	for i, c := range chunksOf(sent, chunkData) {
+		require.EqualValues(t, ourTSN+1+i, be.Uint32(c.value()))
+	}
+	s.sendReconfig(performed(ourTSN))
+	s.requireResult(done, nil)
+}
+
+func TestAnUnknownPeerGetsAResetOnlyAfterItHasTheData(t *testing.T) {
+	s := likeAiortc(t)
+	st := s.open(1)
+	s.write(st, "lost")
+	s.close(st)
+	require.Empty(t, chunksOf(s.idle(5*time.Second), chunkReconfig, chunkForwardTSN))
+	s.send(sackOf(ourTSN))
+	s.expectResetWithReceipt(ourTSN+1, ourReset(ourTSN, peerTSN-1, ourTSN, 1))
+}
+
+func TestAnUnknownPeerIsNeverToldThatThereWasNothingToDo(t *testing.T) {
+	s := likeAiortc(t)
+	for _, i := range []requestSeq{1, 0, 2, 3, 0} {
+		s.exchange(outgoingReset(peerTSN+i, peerTSN-1, streamID(i)), resultPerformed)
+	}
+	s.exchange(addOutgoing(peerTSN+4, 0), resultPerformed)
+	s.exchange(outgoingReset(peerTSN-1, peerTSN-1, 1), resultBadSequence)
+	require.Len(t, s.events, 4)
+}
+
+func TestAnUnknownPeerWithoutIDataGetsMessagesInTheOrderWritten(t *testing.T) {
+	for _, prioritised := range []bool{false, true} {
+		s, text := likeAiortc(t), strings.Repeat("x", 1000)
+		written := []streamID{1, 1, 1, 2, 2, 2, 1}
+		if prioritised {
+			s.setPriority(s.open(2), 4*defaultPriority)
+		}
+		for _, id := range written {
+			require.NoError(t, s.queue(s.open(id), text))
+		}
+		var sent []streamID
+		for range written {
+			sent = append(sent, s.expectData().stream)
+		}
+		require.Equal(t, !prioritised, slices.Equal(written, sent), "sent %v", sent)
+	}
+}
+
+func TestAnUnknownPeerWithoutIDataGetsTheWholeOfAnOrderedMessageThatHasBegun(t *testing.T) {
+	s := likeAiortc(t, WithMaxMessageSize(1<<20))
+	st := s.open(1)
+	st.out.reliability = reliability{limit: 1, kind: ReliabilityTypeTimed}
+	s.write(st, strings.Repeat("x", 200_000), "expires unsent")
+	for s.sender.buffered > 0 {
+		s.advance(scriptRTT)
+		require.Empty(t, chunksOf(s.take(), chunkForwardTSN))
+		s.ackAll()
+	}
+	require.Equal(t, []uint64{1, 1}, []uint64{s.stats.MessagesSent, s.stats.MessagesAbandoned})
+}
+
+func TestAnUnknownPeerWithoutIDataIsToldToSkipOnlyWhenThatCanHarmNothing(t *testing.T) {
+	s, text := likeAiortc(t), strings.Repeat("x", 1000)
+	s.write(s.unreliable(1, 0), text)
+	s.write(s.unreliable(2, 0), text)
+	reliable := s.open(3)
+	s.write(reliable, text, text, text, text+text)
+	s.take()
+	s.advance(scriptRTT)
+	s.send(sackOf(ourTSN-1, gapBlock{3, 6}))
+	s.write(reliable, text+text)
+	s.expectNothing() // while the peer has half a message
+
+	s.send(sackOf(ourTSN-1, gapBlock{3, 7}))
+	for i := range 2 {
+		require.Equal(t, forwardChunk{ourTSN + tsn(i), []skippedMessage{{stream: streamID(1 + i)}}, false}, s.expectForward())
+	}
+	s.expectNothing() // nor does another begin meanwhile
+	s.ackAll()
+	s.expectData()
+}
+
+func TestThisLibraryKnowsItselfByAnInitAlone(t *testing.T) {
+	withEachFormat(t, func(t *testing.T, format ClientOption) {
+		served := newDuo(t, format)
+		served.a.core.connect()
+		served.runUntil(func() bool { return served.a.state.up() })
+		for _, d := range []*duo{served, newDuo(t, format).snap(), joined(t, format)} {
+			require.Equal(t, []quirks{thisLibrary, thisLibrary}, []quirks{d.a.quirks, d.b.quirks})
+		}
+	})
+	require.Equal(t, firstRelease, withCookie(t, cookieMagic).quirks)
 }

@@ -35,8 +35,8 @@ func TestRandomRequestsFromBothEndsLoseNoMessage(t *testing.T) {
 				case 3:
 					calls = append(calls, n.addStreams(uint16(random.IntN(3)), uint16(random.IntN(3))))
 				case 4:
-					if result, err := n.asker.resetAssociation(); err == nil {
-						calls = append(calls, call{result})
+					if result, err := n.core.resetAssociation(); err == nil {
+						calls = append(calls, result)
 					}
 				default:
 					text := fmt.Sprint(step, strings.Repeat(".", random.IntN(1<<random.IntN(14))))
@@ -77,7 +77,7 @@ func TestCloseAndReuseGoOnAmidTheRarerRequests(t *testing.T) {
 					case 0:
 						n.addStreams(1, 1)
 					case 1, 2:
-						if _, err := n.asker.resetAssociation(); !errors.Is(err, ErrRequestFailed) {
+						if _, err := n.core.resetAssociation(); !errors.Is(err, ErrRequestFailed) {
 							require.NoError(t, err)
 						}
 					}

@@ -13,93 +13,82 @@ const (
 	halfTSNSpace     = 1 << 31
 )
 
-func (a *asker) resetAssociation() (*outcome, error) {
-	c := a.core
-	if err := a.canAsk(paramTSNReset); err != nil {
+func (r *reconfig) resetAssociation() ([]*outcome, error) {
+	if err := r.canAsk(paramTSNReset); err != nil {
 		return nil, err
 	}
-	if a.tsnReset != nil || (a.tsnResetAt != 0 && c.now.since(a.tsnResetAt) < tsnResetInterval) {
+	if r.ownTSNReset != nil || (r.tsnResetAt != 0 && r.now.since(r.tsnResetAt) < tsnResetInterval) {
 		return nil, fmt.Errorf("%w: one association reset is allowed in %v", ErrRequestFailed, tsnResetInterval)
 	}
-	a.tsnReset = a.enqueue(reconfigParam{kind: paramTSNReset})
-	return a.tsnReset.outcome, nil
+	r.ownTSNReset = r.enqueue(reconfigParam{kind: paramTSNReset})
+	return []*outcome{r.ownTSNReset.outcome}, nil
 }
 
-// resettingTSN reports whether our own reset holds new messages. It does once it is next in line.
-func (a *asker) resettingTSN() bool {
-	return a.tsnReset != nil && (a.current == a.tsnReset || (a.waiting.Len() > 0 && *a.waiting.At(0) == a.tsnReset))
-}
-
-func (a *asker) awaitsNewTSNs() bool { return a.tsnReset != nil && a.current == a.tsnReset }
+func (r *reconfig) awaitsNewTSNs() bool { return r.ownTSNReset != nil && r.current == r.ownTSNReset }
 
 // finishTSNReset follows H5.
-func (a *asker) finishTSNReset(r *request, answer *reconfigParam, err error) error {
-	c := a.core
-	a.tsnReset = nil
-	defer c.sender.resume()
+func (r *reconfig) finishTSNReset(q *request, answer *reconfigParam, err error) error {
+	r.ownTSNReset = nil
+	cumulative := r.receiver.received.Cumulative()
 	switch {
 	// The peer's own reset has done the same. An answer with a TSN far from the present one is
 	// from before that reset, which has replaced it.
-	case r.overtaken && (err != nil || answer == nil || answer.senderNext-c.receiver.received.Cumulative() >= halfTSNSpace/2):
+	case q.overtaken && (err != nil || answer == nil || answer.senderNext-cumulative >= halfTSNSpace/2):
 		return nil
-	case err == nil && answer.hasTSNs && c.sender.chunks.Len() == 0:
-		c.renumberAll(answer.receiverNext, answer.senderNext)
+	case err == nil && answer.hasTSNs && r.sender.chunks.Len() == 0:
+		r.renumberAll(answer.receiverNext, answer.senderNext)
 		return nil
 	case err == nil:
 		err = fmt.Errorf("%w: the peer did not reset the association", ErrRequestFailed)
 	}
-	c.emit(AssociationResetEvent{uint32(c.sender.next), uint32(c.receiver.received.Cumulative() + 1), err})
+	r.emit(AssociationResetEvent{uint32(r.sender.next), uint32(cumulative + 1), err})
 	return err
 }
 
-func (a *answerer) onTSNReset(answer *reconfigParam) reconfigResult {
-	c := a.core
+func (r *reconfig) onTSNReset(answer *reconfigParam) reconfigResult {
 	switch {
-	case !c.policy.AssociationReset:
+	case !r.policy.AssociationReset:
 		return resultDenied
 	// When both ends ask at once, the two answers would disagree. The end with the lower tag gives way.
-	case len(a.deferred) > 0, c.asker.awaitsNewTSNs() && c.agreed.localTag >= c.agreed.header.tag:
+	case len(r.deferred) > 0, r.awaitsNewTSNs() && r.agreed.localTag >= r.agreed.header.tag:
 		return resultBusy
-	case c.sender.idle():
-		a.performTSNReset(answer)
+	case r.sender.idle():
+		r.performTSNReset(answer)
 		return resultPerformed
 	}
-	a.tsnReset = answer
-	c.sender.unblock()
+	r.peerTSNReset = answer
 	return resultInProgress
 }
 
-// progress performs a waiting SSN/TSN reset once our data has drained.
-func (a *answerer) progress() {
-	if answer := a.tsnReset; answer != nil && a.core.sender.idle() {
-		a.tsnReset = nil
-		a.performTSNReset(answer)
-		a.send(answerChunk{*answer})
-		a.core.sender.resume()
-	}
+// completeTSNReset performs the peer's reset once our data has drained, and says so unasked.
+func (r *reconfig) completeTSNReset() {
+	answer := r.peerTSNReset
+	r.peerTSNReset = nil
+	r.performTSNReset(answer)
+	r.sendAnswers(answerChunk{*answer})
 }
 
-func (a *answerer) performTSNReset(answer *reconfigParam) {
-	c := a.core
+func (r *reconfig) performTSNReset(answer *reconfigParam) {
 	answer.result, answer.hasTSNs = resultPerformed, true
-	answer.receiverNext = c.receiver.received.Cumulative() + 1 + halfTSNSpace // G1
-	answer.senderNext = c.sender.next                                         // G2
-	c.renumberAll(answer.senderNext, answer.receiverNext)
-	// Our TSNs carry on, so without the answer the peer would take new messages for old ones.
-	a.tsnGuard = answer
-	if own := c.asker.tsnReset; own != nil {
-		own.overtaken = true
+	answer.receiverNext = r.receiver.received.Cumulative() + 1 + halfTSNSpace // G1
+	answer.senderNext = r.sender.next                                         // G2
+	r.renumberAll(answer.senderNext, answer.receiverNext)
+	r.streams.guards.newTSNs = answer
+	if r.ownTSNReset != nil {
+		r.ownTSNReset.overtaken = true
 	}
 }
 
-func (c *core) renumberAll(local, remote tsn) {
-	c.sender.renumber(local)
-	c.receiver.renumber(remote)
-	c.answerer.lastReset, c.asker.justReset = nil, nil
-	c.streams.each(func(st *Stream) { // G5
-		st.out.renumber(c.streams.firstMID())
-		c.streams.renumberInbound(st)
-	})
-	c.receiver.completeResets()
-	c.emit(AssociationResetEvent{LocalTSN: uint32(local), RemoteTSN: uint32(remote)})
+func (r *reconfig) renumberAll(local, remote tsn) {
+	r.sender.renumber(local)
+	r.receiver.renumber(remote)
+	r.lastReset, r.justReset = nil, nil
+	for _, g := range r.streams.members(setWritten) { // G5
+		g.out.renumber(r.streams.firstMID())
+		r.streams.refile(g)
+	}
+	for _, g := range r.streams.members(setHeard) {
+		r.receiver.renumberStream(g)
+	}
+	r.emit(AssociationResetEvent{LocalTSN: uint32(local), RemoteTSN: uint32(remote)})
 }

@@ -138,7 +138,7 @@ func sendThroughPipe(b *testing.B, inFlight, gaps int) {
 		out.step(now, time.Duration(inFlight)*interval/2)
 		back.step(now, time.Duration(inFlight)*interval/2)
 	}
-	for sender.handshake.connect(); !sender.state.up(); {
+	for sender.core.connect(); !sender.state.up(); {
 		step()
 	}
 	if gaps > 0 {

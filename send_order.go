@@ -8,22 +8,22 @@ import (
 // turnOrder takes the choice of the next stream away from the fair scheduler. Each write adds turns
 // to it, and a turn that comes out lets its stream send so many bytes.
 type turnOrder interface {
-	push(st *Stream, bytes int)
+	push(g *generation, bytes int)
 	// pop returns nil when no turn is left.
-	pop() (st *Stream, bytes int)
+	pop() (g *generation, bytes int)
 }
 
 type turn struct {
-	stream *Stream
+	stream *generation
 	bytes  int
 }
 
 // writeOrder sends messages in the order in which they were written.
 type writeOrder struct{ turns queue.Ring[turn] }
 
-func (o *writeOrder) push(st *Stream, bytes int) { o.turns.Push(turn{st, bytes}) }
+func (o *writeOrder) push(g *generation, bytes int) { o.turns.Push(turn{g, bytes}) }
 
-func (o *writeOrder) pop() (*Stream, int) {
+func (o *writeOrder) pop() (*generation, int) {
 	if o.turns.Len() == 0 {
 		return nil, 0
 	}
@@ -43,13 +43,13 @@ func (t *turn) UserDataLen() int         { return t.bytes }
 // IsStreamReset is never true, since a reset follows its stream's data without taking a turn.
 func (*turn) IsStreamReset() bool { return false }
 
-func (o *userOrder) push(st *Stream, bytes int) {
+func (o *userOrder) push(g *generation, bytes int) {
 	for ; bytes > 0; bytes -= o.fragmentSize {
-		o.scheduler.Push(&turn{st, min(bytes, o.fragmentSize)})
+		o.scheduler.Push(&turn{g, min(bytes, o.fragmentSize)})
 	}
 }
 
-func (o *userOrder) pop() (*Stream, int) {
+func (o *userOrder) pop() (*generation, int) {
 	next, _ := o.scheduler.Peek().(*turn)
 	if next == nil || o.scheduler.Pop(next) != nil {
 		return nil, 0
@@ -60,18 +60,18 @@ func (o *userOrder) pop() (*Stream, int) {
 // nextStream returns the scheduled stream that sends next, or nil. A stream that could not send when
 // its turn came keeps the turn. The fair scheduler steps in when no turn is left, so that a user's
 // scheduler cannot strand data.
-func (s *sender) nextStream() *Stream {
+func (s *sender) nextStream() *generation {
 	for s.order != nil {
 		if s.granted.Len() == 0 {
-			st, bytes := s.order.pop()
-			if st == nil {
+			g, bytes := s.order.pop()
+			if g == nil {
 				break
 			}
-			st.out.turnBytes += bytes
-			s.granted.Push(st)
+			g.out.turnBytes += bytes
+			s.granted.Push(g)
 		}
-		if st := *s.granted.At(0); st.out.turnBytes > 0 && st.out.flow.Scheduled() {
-			return st
+		if g := *s.granted.At(0); g.out.turnBytes > 0 && g.out.flow.Scheduled() {
+			return g
 		}
 		s.granted.Pop()
 	}
@@ -83,11 +83,20 @@ func (s *sender) nextStream() *Stream {
 
 // chooseOrder is called when an association starts.
 func (s *sender) chooseOrder() {
-	settings, agreed := s.core.settings, &s.core.agreed
-	if settings.newScheduler != nil && agreed.interleaved {
+	switch settings := s.settings; {
+	case settings.newScheduler != nil && s.agreed.interleaved:
 		if scheduler := settings.newScheduler(); scheduler != nil {
 			scheduler.Reset()
-			s.order = &userOrder{scheduler, agreed.chunkRoom() - iDataHeaderSize}
+			s.order = &userOrder{scheduler, s.agreed.chunkRoom() - iDataHeaderSize}
 		}
+	case s.quirks.reassemblesByTSN && !settings.roundRobin && settings.weights == nil:
+		s.order = new(writeOrder)
+	}
+}
+
+// dropWriteOrder hands the choice back to the fair scheduler.
+func (s *sender) dropWriteOrder() {
+	if _, ok := s.order.(*writeOrder); ok {
+		s.order, s.granted = nil, queue.Ring[*generation]{}
 	}
 }

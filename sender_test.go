@@ -24,7 +24,7 @@ func TestALargeMessageLeavesAsFragmentsOfOneNumber(t *testing.T) { // RFC 9260 ย
 	withEachFormat(t, func(t *testing.T, format ClientOption) {
 		s := established(t, format)
 		st, text := s.used(1), strings.Repeat("0123456789", 300)
-		st.unordered = true
+		st.out.reliability.unordered = true
 		s.write(st, text)
 		fragments, joined := dataIn(t, s.take()), ""
 		require.Len(t, fragments, 3)
@@ -38,7 +38,7 @@ func TestALargeMessageLeavesAsFragmentsOfOneNumber(t *testing.T) { // RFC 9260 ย
 		}
 		require.Equal(t, text, joined)
 
-		st.unordered = false
+		st.out.reliability.unordered = false
 		s.write(st, "ordered")
 		s.expectMessage(1, 1, "ordered") // ยง6.5: an unordered message takes no number from the ordered
 	})
@@ -147,12 +147,12 @@ func TestEveryPacketFitsTheMTUUnderHeavyLossOnManyStreams(t *testing.T) {
 			for id := range streamID(600) {
 				for _, n := range []*node{d.a, d.b} {
 					st := n.open(id)
-					st.reliabilityType = byte(random.IntN(2))
+					st.out.reliability.kind = byte(random.IntN(2))
 					require.NoError(t, n.queue(st, strings.Repeat("x", 1+random.IntN(1<<random.IntN(12)))))
-					require.NoError(t, n.asker.close(st))
+					require.NoError(t, n.closeStream(st))
 				}
 			}
-			d.runUntil(func() bool { return len(d.a.streams.latest)+len(d.b.streams.latest) == 0 })
+			d.runUntil(func() bool { return len(d.a.streams.lines)+len(d.b.streams.lines) == 0 })
 			require.NotEmpty(t, chunksOf(*fromA, chunkForwardTSN, chunkIForwardTSN))
 			require.NotZero(t, d.a.stats.ChunksRetransmitted)
 		}

@@ -8,25 +8,29 @@ const shutdownAckRetries = 4
 
 // shutdown ends an association gracefully (RFC 9260 §9.2).
 type shutdown struct {
-	core    *core
+	*env
+	paths    *pathSet
+	sender   *sender
+	receiver *receiver
+
 	sentOn  *path
 	retryAt instant
 	retries int
 	// stranded is why some written data will never be sent.
 	stranded error
-	// asked says that our user called Shutdown, and byUser that Close or Abort ended the association.
-	asked, byUser bool
+	// asked says that our user called Shutdown.
+	asked bool
 }
 
 func (s *shutdown) begin() {
-	if c := s.core; c.state == stateEstablished {
+	if s.state == stateEstablished {
 		s.asked = true
 		s.enter(stateShutdownPending)
 	}
 }
 
 func (s *shutdown) enter(next state) {
-	s.core.state, s.core.notices.writable = next, true
+	s.state, s.notices.writable = next, true
 }
 
 func (s *shutdown) afterRestart() {
@@ -36,72 +40,70 @@ func (s *shutdown) afterRestart() {
 }
 
 // progress sends SHUTDOWN or SHUTDOWN ACK once everything written has been acknowledged.
-func (s *shutdown) progress() {
-	c := s.core
-	if (c.state != stateShutdownPending && c.state != stateShutdownReceived) || !c.sender.idle() {
+// reconfiguring says that a request is open, whose answer may let more data out.
+func (s *shutdown) progress(reconfiguring bool) {
+	if (s.state != stateShutdownPending && s.state != stateShutdownReceived) || !s.sender.idle() {
 		return
 	}
-	if c.sender.buffered > 0 {
-		if c.asker.busy() || c.sender.paused() {
+	if s.sender.buffered > 0 {
+		if reconfiguring {
 			return
 		}
 		s.stranded = fmt.Errorf("%w: %d bytes on reused stream ids were not sent, since the earlier streams were never reset",
-			ErrRequestFailed, c.sender.buffered)
+			ErrRequestFailed, s.sender.buffered)
 	}
-	if c.state == stateShutdownPending {
-		c.state = stateShutdownSent
+	if s.state == stateShutdownPending {
+		s.state = stateShutdownSent
 	} else {
-		c.state = stateShutdownAckSent
+		s.state = stateShutdownAckSent
 	}
 	s.transmit()
 }
 
 func (s *shutdown) transmit() {
-	c, p := s.core, s.core.paths.current
-	if c.state == stateShutdownSent {
-		c.sendControl(p.route, newChunk(chunkShutdown, 0, be.AppendUint32(nil, uint32(c.receiver.received.Cumulative()))))
+	p := s.paths.current
+	if s.state == stateShutdownSent {
+		s.sendControl(p.route, newChunk(chunkShutdown, 0, be.AppendUint32(nil, uint32(s.receiver.received.Cumulative()))))
 	} else {
-		c.sendControl(p.route, newChunk(chunkShutdownAck, 0, nil))
+		s.sendControl(p.route, newChunk(chunkShutdownAck, 0, nil))
 	}
-	s.sentOn, s.retryAt = p, c.now.add(p.rto())
+	s.sentOn, s.retryAt = p, s.now.add(p.rto())
 }
 
 func (s *shutdown) timeout() {
-	c := s.core
-	if !s.retryAt.due(c.now) || !c.state.up() {
+	if !s.retryAt.due(s.now) || !s.state.up() {
 		return
 	}
-	if c.state == stateShutdownAckSent {
+	if s.state == stateShutdownAckSent {
 		s.retries++
-		if limit := c.settings.maxRetransmits; (limit == byTime && s.retries > shutdownAckRetries) || (limit != byTime && s.retries > limit) {
-			c.end(errShutDown)
+		if limit := s.settings.maxRetransmits; (limit == byTime && s.retries > shutdownAckRetries) || (limit != byTime && s.retries > limit) {
+			s.end(errShutDown)
 			return
 		}
 	}
-	if c.paths.orCurrent(s.sentOn).timedOut(c.state == stateShutdownSent) {
+	if s.paths.orCurrent(s.sentOn).timedOut(s.state == stateShutdownSent) {
 		s.transmit()
 	}
 }
 
 // onData answers data that comes after our SHUTDOWN.
 func (s *shutdown) onData() {
-	if c := s.core; c.state == stateShutdownSent {
-		c.paths.heard()
-		c.receiver.acks.due = true
+	if s.state == stateShutdownSent {
+		s.paths.heard()
+		s.receiver.acks.due = true
 		s.transmit()
 	}
 }
 
 func (s *shutdown) onShutdown(raw chunk) {
-	c := s.core
 	if len(raw.value()) != 4 {
-		c.malformed("a SHUTDOWN of the wrong length")
+		s.malformed("a SHUTDOWN of the wrong length")
 		return
 	}
-	c.sender.onShutdown(tsn(be.Uint32(raw.value())))
-	switch c.state {
+	s.sender.onShutdown(tsn(be.Uint32(raw.value())))
+	switch s.state {
 	case stateShutdownSent, stateShutdownAckSent:
-		c.state = stateShutdownAckSent
+		s.state = stateShutdownAckSent
 		s.transmit()
 	default:
 		s.enter(stateShutdownReceived)
@@ -109,27 +111,27 @@ func (s *shutdown) onShutdown(raw chunk) {
 }
 
 func (s *shutdown) onShutdownAck(from route) {
-	if c := s.core; c.state == stateShutdownSent || c.state == stateShutdownAckSent {
-		c.sendControl(c.paths.confirmedOr(from), newChunk(chunkShutdownComplete, 0, nil))
-		c.end(errShutDown)
+	if s.state == stateShutdownSent || s.state == stateShutdownAckSent {
+		s.sendControl(s.paths.confirmedOr(from), newChunk(chunkShutdownComplete, 0, nil))
+		s.end(errShutDown)
 	} else {
-		c.unexpected("a SHUTDOWN ACK")
+		s.unexpected("a SHUTDOWN ACK")
 	}
 }
 
 func (s *shutdown) onShutdownComplete() {
-	if c := s.core; c.state == stateShutdownAckSent {
-		c.end(errShutDown)
+	if s.state == stateShutdownAckSent {
+		s.end(errShutDown)
 	} else {
-		c.unexpected("a SHUTDOWN COMPLETE")
+		s.unexpected("a SHUTDOWN COMPLETE")
 	}
 }
 
 // onTransportError ends the association because its conn failed.
 func (s *shutdown) onTransportError(err error) {
-	if s.core.state == stateShutdownAckSent {
-		s.core.end(errShutDown)
+	if s.state == stateShutdownAckSent {
+		s.end(errShutDown)
 	} else {
-		s.core.end(transportError(err))
+		s.end(transportError(err))
 	}
 }

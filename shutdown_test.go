@@ -143,7 +143,7 @@ func TestAnAbortCarriesItsReasonAndNoData(t *testing.T) { // §9.1
 	for _, reason := range []string{"", "bye", strings.Repeat("long ", 1000)} {
 		s := established(t)
 		require.NoError(t, s.queue(s.open(1), "queued"))
-		s.abort(cause{causeUserAbort, []byte(reason)})
+		s.abortByUser(reason)
 		sent := string(s.expectCause(chunkAbort, causeUserAbort))
 		require.Equal(t, reason[:min(len(reason), 1168)], sent, "as much as fits")
 		require.Equal(t, peerTag, s.last.tag)

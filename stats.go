@@ -1,6 +1,9 @@
 package sctp
 
-import "time"
+import (
+	"net/netip"
+	"time"
+)
 
 // Stats is a snapshot of an association. Times and the congestion window are those of the path
 // that carries data now. Sizes are in bytes.
@@ -61,16 +64,34 @@ type DropStats struct {
 	Events uint64
 }
 
-func (c *core) snapshot() Stats {
-	stats, p := c.stats, c.paths.current
-	stats.SRTT, stats.MinRTT, stats.RTO = p.rtt.smoothed, p.rtt.min, p.rto()
-	stats.CongestionWindow = p.congestion.Window()
-	for _, p := range c.paths.all {
-		stats.BytesInFlight += p.inFlight
-	}
-	stats.PeerWindow = c.sender.peerRoom()
-	stats.ReceiveWindow, stats.ReceiveBuffer = c.receiver.free(), c.receiver.window.limit
-	stats.BufferedAmount = c.sender.buffered
-	stats.OutgoingStreams, stats.IncomingStreams = c.streams.outCount, c.streams.inCount
-	return stats
+// PartialReliabilityMode says which chunk skips abandoned messages.
+type PartialReliabilityMode int
+
+// The modes. With PartialReliabilityModeNone every message is sent reliably, unless it expires first.
+const (
+	PartialReliabilityModeNone PartialReliabilityMode = iota
+	PartialReliabilityModeForwardTSN
+	PartialReliabilityModeIForwardTSN
+)
+
+// AssociationMetadata describes what the two ends agreed.
+type AssociationMetadata struct {
+	// MessageInterleavingEnabled is true if I-DATA is in use (RFC 8260).
+	MessageInterleavingEnabled bool `json:"messageInterleavingEnabled"`
+	// PartialReliabilityMode says how abandoned messages are skipped (RFC 3758).
+	PartialReliabilityMode PartialReliabilityMode `json:"partialReliabilityMode"`
+	// ZeroChecksumSendingEnabled is true if we leave out checksums (RFC 9653).
+	ZeroChecksumSendingEnabled bool `json:"zeroChecksumSendingEnabled"`
+	// ZeroChecksumReceivingEnabled is true if the peer may leave them out.
+	ZeroChecksumReceivingEnabled bool `json:"zeroChecksumReceivingEnabled"`
+}
+
+// PathInfo describes one of the peer's addresses.
+type PathInfo struct {
+	Addr  netip.AddrPort
+	State PathState
+	// Primary marks the address that gets the data whenever it works.
+	Primary          bool
+	SRTT             time.Duration
+	CongestionWindow int
 }

@@ -2,42 +2,9 @@ package sctp
 
 import (
 	"context"
-	"fmt"
 	"sync/atomic"
 	"time"
 )
-
-// PayloadProtocolIdentifier is a number that travels with each message, for the application's use.
-type PayloadProtocolIdentifier uint32
-
-// The identifiers of WebRTC (RFC 8831 §8). A message with PayloadTypeWebRTCDCEP is always sent
-// ordered and reliably (RFC 8832 §6).
-const (
-	PayloadTypeUnknown           PayloadProtocolIdentifier = 0
-	PayloadTypeWebRTCDCEP        PayloadProtocolIdentifier = 50
-	PayloadTypeWebRTCString      PayloadProtocolIdentifier = 51
-	PayloadTypeWebRTCBinary      PayloadProtocolIdentifier = 53
-	PayloadTypeWebRTCStringEmpty PayloadProtocolIdentifier = 56
-	PayloadTypeWebRTCBinaryEmpty PayloadProtocolIdentifier = 57
-)
-
-// String returns the identifier's name.
-func (p PayloadProtocolIdentifier) String() string {
-	switch p {
-	case PayloadTypeWebRTCDCEP:
-		return "WebRTC DCEP"
-	case PayloadTypeWebRTCString:
-		return "WebRTC String"
-	case PayloadTypeWebRTCBinary:
-		return "WebRTC Binary"
-	case PayloadTypeWebRTCStringEmpty:
-		return "WebRTC String (Empty)"
-	case PayloadTypeWebRTCBinaryEmpty:
-		return "WebRTC Binary (Empty)"
-	default:
-		return fmt.Sprintf("Unknown Payload Protocol Identifier: %d", uint32(p))
-	}
-}
 
 // StreamState says how far a stream's close has come.
 type StreamState int
@@ -59,49 +26,59 @@ func (ss StreamState) String() string { return enumName(ss, "open", "closing", "
 // new use has a new Stream, and no message crosses between the two. Every method may be called from
 // any goroutine at any time, from callbacks too.
 type Stream struct {
-	streamState // like the rest, under the association's lock
+	association *Association
+	defaultPPI  atomic.Uint32
 
-	association      *Association
+	// The rest is under the association's lock.
+	doneClosed       bool
+	generation       *generation
 	reading, writing waiters
 	done             chan struct{}
 	onLow            func()
-
-	defaultPPI       atomic.Uint32
-	reliabilityValue uint32
-	reliabilityType  byte
-	unordered        bool
-	doneClosed       bool
 }
 
-func newStream(id streamID) *Stream { return &Stream{streamState: streamState{id: id}} }
-
-// attach readies a stream to be handed to the user.
-func (s *Stream) attach(a *Association) {
-	if s.association == nil {
-		s.association, s.writing.cond = a, &a.writable
+// streamOf returns the one Stream of a generation, or nil for nil.
+func (a *Association) streamOf(g *generation) *Stream {
+	if g == nil {
+		return nil
 	}
+	s, _ := g.user.(*Stream)
+	if s == nil {
+		s = &Stream{association: a, generation: g, writing: waiters{cond: &a.writable}}
+		g.user = s
+	}
+	return s
 }
 
-// wake tells those who wait that the stream has changed.
-func (s *Stream) wake() {
+// changed wakes those who wait on the stream, and queues its callback if that is due.
+func (s *Stream) changed() {
+	a, g := s.association, s.generation
 	s.reading.wake()
-	if s.done != nil && !s.doneClosed && s.finished() {
+	s.closeDone()
+	if g.out.fellLow && s.onLow != nil && a.core.state != stateEnded {
+		a.callbacks.waiting.Push(callback{low: s})
+	}
+	g.out.fellLow = false
+}
+
+func (s *Stream) closeDone() {
+	if s.done != nil && !s.doneClosed && s.generation.finished() {
 		s.doneClosed = true
 		close(s.done)
 	}
 }
 
 // StreamIdentifier returns the stream's id.
-func (s *Stream) StreamIdentifier() uint16 { return uint16(s.id) }
+func (s *Stream) StreamIdentifier() uint16 { return uint16(s.generation.id) }
 
 // State returns how far the stream's close has come.
 func (s *Stream) State() StreamState {
 	s.association.mu.Lock()
 	defer s.association.mu.Unlock()
 	switch {
-	case s.finished():
+	case s.generation.finished():
 		return StreamStateClosed
-	case s.out.closed():
+	case s.generation.out.closed():
 		return StreamStateClosing
 	}
 	return StreamStateOpen
@@ -116,7 +93,7 @@ func (s *Stream) Close() error {
 	a := s.association
 	a.lock()
 	defer a.unlock()
-	return a.core.asker.close(s)
+	return a.core.closeStream(s.generation)
 }
 
 // CloseContext is [Stream.Close], and then waits until the peer has confirmed it, by which time the
@@ -125,11 +102,8 @@ func (s *Stream) Close() error {
 func (s *Stream) CloseContext(ctx context.Context) error {
 	a := s.association
 	a.lock()
-	err := a.core.asker.close(s)
-	var confirmed *outcome
-	if s.ended == nil && s.out.closing != nil {
-		confirmed = s.out.closing.awaitable()
-	}
+	err := a.core.closeStream(s.generation)
+	confirmed := a.core.closeConfirmation(s.generation)
 	a.unlock()
 	if confirmed != nil {
 		err = a.await(ctx, confirmed)
@@ -137,17 +111,7 @@ func (s *Stream) CloseContext(ctx context.Context) error {
 
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	switch {
-	case s.out.reset:
-		return nil
-	case s.ended == nil:
-		return err
-	case s.ended == ErrAssociationRestarted: //nolint:errorlint // the very value
-		return s.ended
-	case a.core.endedGracefully(): // which delivers as a close does
-		return a.core.shutdown.stranded
-	}
-	return a.core.err
+	return a.core.closeResult(s.generation, err)
 }
 
 // Done returns a channel that is closed when both halves of the stream have been reset, or the
@@ -157,7 +121,7 @@ func (s *Stream) Done() <-chan struct{} {
 	defer s.association.mu.Unlock()
 	if s.done == nil {
 		s.done = make(chan struct{})
-		s.wake()
+		s.closeDone()
 	}
 	return s.done
 }

@@ -35,7 +35,7 @@ func (s *Stream) ReadSCTP(payload []byte) (int, PayloadProtocolIdentifier, error
 		a.mu.Unlock()
 		return size, ppi, io.ErrShortBuffer
 	}
-	a.core.receiver.take(s)
+	a.core.takeMessage(s.generation)
 	a.flushSoon()
 	if m.Shared() {
 		m.MoveTo(payload)
@@ -49,17 +49,11 @@ func (s *Stream) ReadSCTP(payload []byte) (int, PayloadProtocolIdentifier, error
 
 func (s *Stream) awaitMessage() (queue.Message, error) {
 	for {
-		m, ok := s.in.inbox.Peek()
-		switch {
-		case ok:
-			return m, nil
-		case s.in.discarding:
-			return m, ErrStreamClosed
-		case s.in.reset:
-			return m, io.EOF
-		case s.ended != nil:
-			return m, s.ended
-		case !s.reading.wait(s.association):
+		m, ok, err := s.association.core.nextMessage(s.generation)
+		if ok || err != nil {
+			return m, err
+		}
+		if !s.reading.wait(s.association) {
 			return m, ErrReadDeadlineExceeded
 		}
 	}
@@ -72,8 +66,6 @@ func (s *Stream) CloseRead() error {
 	a := s.association
 	a.lock()
 	defer a.unlock()
-	s.in.discarding = true
-	a.core.streams.onReadable(s)
-	s.wake()
+	a.core.closeRead(s.generation)
 	return nil
 }

@@ -6,7 +6,10 @@ import (
 	"io"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/internal/bridge"
 )
+
+var streams = bridge.Get[bridge.Streams[*sctp.Association, *sctp.Stream]]()
 
 // backlogSize bounds the channels, with their labels, that wait for Accept. Further opens stay
 // unacknowledged in the association, where they count against the receive window.
@@ -68,14 +71,14 @@ func (e *Endpoint) fillBacklog() {
 // a whole message to read, and the ACK does not wait for room in the send buffer.
 func (e *Endpoint) nextChannel() (*Channel, error) {
 	for {
-		s, err := e.assoc.AcceptStream()
+		err := streams.Await(e.assoc)
 		if err == io.EOF { //nolint:errorlint // the error of a failed association only matches it
 			return nil, err
 		}
 		if err != nil {
 			return nil, e.assoc.Err()
 		}
-		size, isDCEP := e.register(s)
+		s, size, isDCEP := e.register()
 		if !isDCEP {
 			continue
 		}
@@ -90,23 +93,25 @@ func (e *Endpoint) nextChannel() (*Channel, error) {
 	}
 }
 
-// register marks the id of a stream from the peer as busy. If the stream starts with a DCEP
-// message it returns that message's size, and otherwise holds the stream for OpenNegotiated.
-func (e *Endpoint) register(s *sctp.Stream) (size int, isDCEP bool) {
+// register takes the next stream from the peer and marks its id as busy, in one step, so that
+// OpenNegotiated finds each stream either here or still in the association. If the stream starts with
+// a DCEP message it returns that message's size, and otherwise holds the stream for OpenNegotiated.
+func (e *Endpoint) register() (_ *sctp.Stream, size int, isDCEP bool) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if e.ids.has(s) {
-		return 0, false // a local open took it as it arrived
+	s := streams.Next(e.assoc)
+	if s == nil {
+		return nil, 0, false // a local open took it as it arrived
 	}
 	e.ids.add(s)
 	size, ppi, err := peek(s)
 	if err == nil && ppi == sctp.PayloadTypeWebRTCDCEP {
-		return size, true
+		return s, size, true
 	}
 	if !e.early.hold(s, func() { e.expire(s) }) {
 		_ = abandon(s)
 	}
-	return 0, false
+	return nil, 0, false
 }
 
 func (e *Endpoint) readOpen(s *sctp.Stream, size int) (Config, error) {

@@ -233,8 +233,10 @@ func awaitClosed(ctx context.Context, s *sctp.Stream) error {
 	}
 	select {
 	case <-s.Done():
-		return nil
 	case <-ctx.Done():
-		return ctx.Err()
 	}
+	if isClosed(s.Done()) {
+		return nil
+	}
+	return ctx.Err()
 }

@@ -98,6 +98,10 @@ func (e *Endpoint) OpenNegotiated(ctx context.Context, id uint16, config Config)
 		if s := e.early.take(id); s != nil {
 			return claim{stream: s}, nil
 		}
+		if s := streams.Take(e.assoc, id); s != nil { // which fillBacklog has yet to reach
+			e.ids.add(s)
+			return claim{stream: s}, nil
+		}
 		return e.claimID(id)
 	})
 	if err != nil {
@@ -150,7 +154,7 @@ func (e *Endpoint) claimAny() (claim, error) {
 	if id, ok := e.ids.pick(e.streamCount); ok {
 		return e.claimID(id)
 	}
-	if s := e.ids.anyClosing(); s != nil {
+	if s := e.ids.anyClosing(e.streamCount()); s != nil {
 		return claim{closing: s}, nil
 	}
 	return claim{}, ErrNoFreeID

@@ -38,10 +38,6 @@ func (t *idTable) holder(id uint16) *sctp.Stream {
 	return nil
 }
 
-func (t *idTable) has(s *sctp.Stream) bool {
-	return t.streams[s.StreamIdentifier()] == s
-}
-
 func (t *idTable) add(s *sctp.Stream) {
 	holder := t.holder(s.StreamIdentifier())
 	if isClosed(s.Done()) || (holder != nil && holder.State() == sctp.StreamStateOpen) {
@@ -84,10 +80,11 @@ func (t *idTable) collect(from, to int) {
 	}
 }
 
-// anyClosing returns a stream whose id of our role is on its way to being free, or nil.
-func (t *idTable) anyClosing() *sctp.Stream {
-	for id, s := range t.streams {
-		if t.role.owns(id) && s.State() != sctp.StreamStateOpen {
+// anyClosing returns the stream on the lowest id of our role, below the count of streams, that is on
+// its way to being free. It returns nil if there is none.
+func (t *idTable) anyClosing(count int) *sctp.Stream {
+	for id := int(t.role); id < count; id += 2 {
+		if s := t.streams[uint16(id)]; s != nil && s.State() != sctp.StreamStateOpen {
 			return s
 		}
 	}

@@ -1,6 +1,8 @@
 package apitest
 
 import (
+	"encoding/binary"
+	"hash/crc32"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -10,6 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/internal/netsim"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 func TestTheLowCallbackFiresOnceForEachFall(t *testing.T) {
@@ -108,5 +112,37 @@ func TestBufferedAmountStaysWithItsGeneration(t *testing.T) {
 		time.Sleep(30 * time.Second)
 		require.Zero(t, p.a.BufferedAmount())
 		require.NotZero(t, p.a.Stats().MessagesAbandoned)
+	})
+}
+
+func TestEventsThatWaitForTheHandlerHoldFewStreamIDs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far := netsim.NewPair(1, netsim.Profile{})
+		defer far.Close()
+		token, err := sctp.GenerateOutOfBandToken()
+		require.NoError(t, err)
+		release := make(chan struct{})
+		defer close(release)
+		a, err := sctp.ClientWithOptions(sctp.WithNetConn(near), sctp.WithSNAP(token, token),
+			sctp.WithResetMode(sctp.ResetModeRenumber), sctp.WithEventHandler(func(sctp.Event) { <-release }))
+		require.NoError(t, err)
+		defer a.Close()
+
+		// A peer with our own token, and so our tag and first TSN, resets a thousand ids at a time.
+		const requests, ids = 1000, 1000
+		be := binary.BigEndian
+		for i := range uint32(requests) {
+			packet := append(be.AppendUint32(nil, 5000<<16|5000), token[4:8]...)
+			packet = be.AppendUint64(be.AppendUint32(packet, 0), wire.ChunkReconfig<<56|(20+2*ids)<<32|wire.ParamOutgoingReset<<16|(16+2*ids))
+			first := be.Uint32(token[16:])
+			packet = be.AppendUint32(be.AppendUint32(be.AppendUint32(packet, first+i), 0), first-1)
+			for id := range uint16(ids) {
+				packet = be.AppendUint16(packet, id)
+			}
+			binary.LittleEndian.PutUint32(packet[8:], crc32.Checksum(packet, crc32.MakeTable(crc32.Castagnoli)))
+			near.Inject(packet, 0)
+			synctest.Wait()
+		}
+		require.InDelta(t, requests-(1<<19)/ids, a.Stats().Drops.Events, 1, "a mebibyte of ids may wait")
 	})
 }

@@ -13,4 +13,15 @@ type Hooks struct {
 	FirstMID             uint32 // where streams start counting; both ends must agree
 	NoReconfig           bool
 	NoPartialReliability bool
+
+	Scheduler Scheduler // may be nil
+}
+
+// Scheduler lets a simulation decide the order of the goroutines whose order matters, so that a
+// run repeats exactly.
+type Scheduler interface {
+	// Go stands for the go statement that starts the sender or the callbacks.
+	Go(work func())
+	// Block makes a call that waits, and returns when the caller's turn has come again.
+	Block(wait func())
 }
