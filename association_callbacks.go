@@ -1,6 +1,9 @@
 package sctp
 
-import "github.com/sctp/sctp/queue"
+import (
+	"github.com/sctp/sctp/internal/testhook"
+	"github.com/sctp/sctp/queue"
+)
 
 // These bound what a peer can pile up behind a slow event handler: the events, and the stream ids in them.
 const maxQueuedEvents, maxQueuedEventIDs = 4096, 1 << 19
@@ -39,7 +42,7 @@ func (a *Association) deliverNotices() {
 		if q.running = true; q.start == nil {
 			q.start = a.runCallbacks
 		}
-		a.spawn(q.start)
+		a.spawn(testhook.Callbacks, q.start)
 	}
 }
 

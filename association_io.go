@@ -3,6 +3,7 @@ package sctp
 import (
 	"time"
 
+	"github.com/sctp/sctp/internal/testhook"
 	"github.com/sctp/sctp/queue"
 )
 
@@ -42,13 +43,13 @@ func (a *Association) receive(packets [][]byte, from route) bool {
 func (a *Association) flushSoon() {
 	if a.core.wantsToSend && !a.flushing {
 		a.flushing = true
-		a.spawn(a.startFlush)
+		a.spawn(testhook.Sender, a.startFlush)
 	}
 }
 
-func (a *Association) spawn(work func()) {
+func (a *Association) spawn(job testhook.Job, work func()) {
 	if scheduler := a.core.settings.hooks.Scheduler; scheduler != nil {
-		scheduler.Go(work)
+		scheduler.Go(job, work)
 	} else {
 		go work()
 	}
@@ -120,10 +121,13 @@ func (a *Association) armTimer() {
 
 func (a *Association) setTimer(at instant) {
 	a.timerAt = at
-	if wait := at.since(a.clock.now()); a.timer == nil {
-		a.timer = time.AfterFunc(wait, a.onTimer)
-	} else {
+	switch wait := at.since(a.clock.now()); {
+	case a.timer != nil:
 		a.timer.Reset(wait)
+	case a.core.settings.hooks.Scheduler != nil:
+		a.timer = time.AfterFunc(wait, func() { a.spawn(testhook.Timer, a.onTimer) })
+	default:
+		a.timer = time.AfterFunc(wait, a.onTimer)
 	}
 }
 

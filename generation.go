@@ -29,6 +29,7 @@ const (
 	closeBegun     halfEvent = iota // by Close, by the peer's Incoming Reset (F1), or in answer to its reset
 	closeRefused                    // H3
 	closeConfirmed                  // H4
+	closeMissed                     // the peer asks for a reset that it has had, so it took ours for a renumbering
 	resetAsked                      // §5.1.3
 	askingOver                      // the request failed, or its reset only renumbered the stream
 	peerClosed                      // E3
@@ -43,6 +44,7 @@ var transitions = [halfStates][halfEvents]halfState{
 	outOpen:    {closeBegun: outClosing, neverExisted: outReset},
 	outClosing: {closeConfirmed: outReset, closeRefused: outRefused, neverExisted: outReset},
 	outRefused: {closeBegun: outClosing, neverExisted: outReset},
+	outReset:   {closeMissed: outClosing},
 
 	inOpen:  {resetAsked: inAsked, peerClosed: inReset, neverExisted: inReset},
 	inAsked: {askingOver: inOpen, peerClosed: inReset, neverExisted: inReset},
@@ -102,6 +104,7 @@ type outboundHalf struct {
 
 	reliability                reliability
 	nextOrdered, nextUnordered mid
+	lastTSN                    tsn // that its data has had
 	weight                     uint32
 	marks                      int32 // in the queue
 	epoch                      uint16

@@ -121,6 +121,7 @@ func quirksOf(init *initChunk, ours *settings) quirks {
 	pionCounts := counts == [2]uint16{maxStreams, maxStreams} || (init.cookie != nil &&
 		(counts == [2]uint16{ours.outStreams, ours.inStreams} || counts == [2]uint16{ours.inStreams, ours.outStreams}))
 	switch {
+	case ours.hooks.Stranger:
 	case signed(init):
 		return thisLibrary
 	case bytes.HasPrefix(init.cookie, []byte(cookieMagic)):

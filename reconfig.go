@@ -16,10 +16,9 @@ type reconfig struct {
 	asking
 	answering
 
-	// ready has the streams whose queues have reached a reset. behindProbe is one whose last chunk
-	// the peer has no room for, so that its reset would hold up all others.
-	ready       queue.Ring[*generation]
-	behindProbe *generation
+	// ready has the streams whose queues have reached a reset. behindWindow has those whose last data
+	// the peer has no room for, so that their reset would hold up all others.
+	ready, behindWindow queue.Ring[*generation]
 	// unseen has, in order of time, the generations that the peer closed before our user knew of them.
 	unseen queue.Ring[streamTimer]
 	// resetAll is our reset of all streams, and unreached counts the streams that it still waits for.
@@ -203,6 +202,7 @@ func (r *reconfig) failAll(err error) {
 
 func (r *reconfig) trim() {
 	r.ready.Trim()
+	r.behindWindow.Trim()
 	r.unseen.Trim()
 	r.waiting.Trim()
 	r.answers.Trim()

@@ -155,6 +155,9 @@ func (r *reconfig) resetForPeer(ids []streamID) bool {
 		switch g := r.streams.oldest(id); {
 		case g != nil && g.out.marks > 0 && !resetRequested(g): // it will come
 		case !renumbers && !r.needsReset(id): // to renumber twice does no harm, but a second close would end the next generation
+		case g != nil && g.out.state == outReset && r.quirks.pairsGenerations:
+			r.streams.apply(g, &g.out.state, closeMissed)
+			r.queueClose(g)
 		case g == nil:
 			r.requestReset(r.streams.newGeneration(id))
 		default:
@@ -169,7 +172,7 @@ func (r *reconfig) needsReset(id streamID) bool {
 	g := r.streams.oldest(id)
 	switch {
 	case g != nil && g.out.state == outReset:
-		return false
+		return r.quirks.pairsGenerations
 	case g != nil && g.out.marks > 0:
 		return !resetRequested(g)
 	case r.quirks.pairsGenerations, r.quirks.needsPerformed && r.resetMode == ResetModeRenumber:

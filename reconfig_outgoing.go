@@ -29,9 +29,13 @@ func (r *reconfig) close(g *generation) error {
 		r.refuseClose(g, errNoReconfig)
 		return errNoReconfig
 	}
+	r.queueClose(g)
+	return nil
+}
+
+func (r *reconfig) queueClose(g *generation) {
 	g.out.closing = &resetMark{final: true}
 	r.sender.enqueueMark(g, g.out.closing)
-	return nil
 }
 
 // retryEarlier asks again for the refused close that a stream waits behind. Its user may have no
@@ -123,9 +127,8 @@ func (r *reconfig) collectMarks() {
 	for r.openings.released.Len() > 0 {
 		r.sender.reconsider(r.openings.released.Pop())
 	}
-	if r.behindProbe != nil && !r.sender.probesWith(r.behindProbe) {
-		r.ready.Push(r.behindProbe)
-		r.behindProbe = nil
+	for r.behindWindow.Len() > 0 && !r.waitsForWindow(*r.behindWindow.At(0)) {
+		r.ready.Push(r.behindWindow.Pop())
 	}
 	for r.sender.reached.Len() > 0 {
 		switch g := r.sender.reached.Pop(); {
@@ -133,12 +136,14 @@ func (r *reconfig) collectMarks() {
 		case g.out.queue.Front().Meta.mark.ofAll:
 			r.resetAll.generations, g.out.beforeResetAll = append(r.resetAll.generations, g), false
 			r.arriveAtResetAll()
-		case r.sender.probesWith(g):
-			r.behindProbe = g
 		default:
 			r.ready.Push(g)
 		}
 	}
+}
+
+func (r *reconfig) waitsForWindow(g *generation) bool {
+	return r.sender.stalled() && r.sender.hasOutstanding(g)
 }
 
 func (r *reconfig) listLimit() int {
@@ -149,7 +154,7 @@ func (r *reconfig) listLimit() int {
 	return min(maxResetList, (r.agreed.chunkRoom()-outgoingResetHeaderSize-3*answerSize-receiptSize)/perStream)
 }
 
-// batchCloses makes one request of the streams that have reached their marks.
+// batchCloses makes one request of the streams that have reached their marks, or returns nil.
 //
 // To another end of this library, a stream is listed twice if its reset only answers one of a stream
 // that we never had. That means nothing more in RFC 6525. Two ends would otherwise answer each other
@@ -158,13 +163,21 @@ func (r *reconfig) batchCloses() *request {
 	q := &request{reconfigParam: reconfigParam{kind: paramOutgoingReset}}
 	var twice []streamID
 	for r.ready.Len() > 0 && len(q.generations)+len(twice) < r.listLimit() {
-		if g := *r.ready.At(0); r.quirks.pairsGenerations && g.unseen() && !g.in.heard {
+		g := *r.ready.At(0)
+		if r.waitsForWindow(g) {
+			r.behindWindow.Push(r.ready.Pop())
+			continue
+		}
+		if r.quirks.pairsGenerations && g.unseen() && !g.in.heard {
 			if len(q.generations)+len(twice)+2 > r.listLimit() {
 				break
 			}
 			twice = append(twice, g.id)
 		}
 		q.generations = append(q.generations, r.ready.Pop())
+	}
+	if q.generations == nil {
+		return nil
 	}
 	// Chromium stops at the first id for which it has no channel, so the doubtful ones go last.
 	doubt := func(g *generation) int {
@@ -188,8 +201,8 @@ func (r *reconfig) batchCloses() *request {
 func (r *reconfig) beginOutgoing(q *request) {
 	s := r.sender
 	q.lastTSN, q.answers = s.next-1, r.expected-1 // A3, A4
-	if len(q.streams) > 0 && s.probingWindow && s.chunks.Len() == 1 {
-		q.lastTSN-- // the probe is another stream's, and the peer refuses it until its reader makes room
+	if len(q.streams) > 0 && s.stalled() {
+		q.lastTSN = s.forward.point // what follows is other streams', and would defer the reset without end
 	}
 	s.forward.fence, s.forward.fenced = q.lastTSN, true
 	for _, g := range q.generations {

@@ -25,7 +25,7 @@ type receiptState struct {
 func (r *reconfig) askForReceipt(q *request) {
 	s := r.sender
 	if r.quirks.performsRepeats && r.agreed.partialReliability && len(q.generations) > 0 && r.state < stateShutdownSent &&
-		!s.probingWindow && s.chunks.Len() < maxOutstandingTSNs {
+		!s.stalled() && s.chunks.Len() < maxOutstandingTSNs {
 		q.receipt = true
 		s.reserveSpare(q.generations[0])
 	}

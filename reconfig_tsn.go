@@ -82,7 +82,7 @@ func (r *reconfig) performTSNReset(answer *reconfigParam) {
 func (r *reconfig) renumberAll(local, remote tsn) {
 	r.sender.renumber(local)
 	r.receiver.renumber(remote)
-	r.lastReset, r.justReset = nil, nil
+	r.justReset = nil
 	for _, g := range r.streams.members(setWritten) { // G5
 		g.out.renumber(r.streams.firstMID())
 		r.streams.refile(g)

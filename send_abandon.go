@@ -83,6 +83,7 @@ func (s *sender) abandon(m *message) {
 		if started {
 			// The peer may hold all that was sent. A TSN for the rest gives it something to skip.
 			s.chunks.Push(sentChunk{message: m, state: chunkSkipped, path: s.paths.current})
+			m.Meta.stream.out.lastTSN = s.next
 			s.next++
 			m.Meta.chunks++
 		}
@@ -156,7 +157,7 @@ func (s *sender) maySkip() bool {
 }
 
 func (s *sender) windowClosed() bool {
-	return s.probingWindow || s.windowProbeAt != 0 || s.peerWindow < s.agreed.maxPacket
+	return s.stalled() || s.windowProbeAt != 0 || s.peerWindow < s.agreed.maxPacket
 }
 
 func (s *sender) appendForward(d draft) {

@@ -114,6 +114,7 @@ func (s *sender) appendNew(fill *packetFill) {
 			message: m, offset: m.Meta.sent, length: uint16(size), fsn: m.Meta.nextFSN, header: uint8(header),
 		})
 		s.put(fill, s.next, s.chunks.At(s.chunks.Len()-1), guard)
+		g.out.lastTSN = s.next
 		s.next++
 		s.outstanding += queue.Cost(size)
 		m.Meta.sent += int32(size)
@@ -298,7 +299,13 @@ func (f *packetFill) endRun() {
 	f.run.count, f.run.bytes = 0, 0
 }
 
-// probesWith reports whether a chunk of this stream waits for the peer's window to open.
-func (s *sender) probesWith(g *generation) bool {
-	return s.probingWindow && s.chunks.Len() > 0 && s.chunks.At(0).message.Meta.stream == g
+// stalled reports whether a chunk is outstanding that the peer will refuse until its reader makes room.
+func (s *sender) stalled() bool {
+	c := s.chunk(s.forward.point + 1)
+	return c != nil && c.length > 0 && (s.probingWindow || s.peerWindow < c.cost())
+}
+
+// hasOutstanding reports whether the peer has yet to get, or to be told to skip, some of a stream's data.
+func (s *sender) hasOutstanding(g *generation) bool {
+	return g.out.started && s.chunk(g.out.lastTSN) != nil && s.forward.point.Before(g.out.lastTSN)
 }

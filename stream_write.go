@@ -67,7 +67,7 @@ func (s *Stream) waitToWrite() bool {
 	if scheduler == nil {
 		return s.writing.wait(a)
 	}
-	woken := new(bool)
+	woken := new(bool) // made only here, so that a real write allocates nothing
 	scheduler.Block(func() {
 		*woken = s.writing.wait(a)
 		a.mu.Unlock()

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// dice belongs to one goroutine, so that its throws do not depend on how goroutines interleave.
+// dice is forked for each task, so that a change to one leaves the throws of the others alone.
 type dice struct{ *rand.Rand }
 
 func newDice(seed uint64) dice {
@@ -22,7 +22,6 @@ func (d dice) scale(least, most float64) float64 { return least * math.Pow(most/
 
 func (d dice) size(least, most int) int { return int(d.scale(float64(least), float64(most+1))) }
 
-// span has nanoseconds of its own: testing/synctest runs timers that tie in a random order.
 func (d dice) span(least, most time.Duration) time.Duration {
 	return time.Duration(d.scale(float64(least), float64(most)))
 }

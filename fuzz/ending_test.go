@@ -14,108 +14,23 @@ func (w *world) conclude(d dice) {
 	e := pick(d, w.ends[:]...)
 	linger := func() { w.pause(d.span(w.network.delay/4, 100*w.network.delay)) }
 	linger()
+	for _, e := range w.ends {
+		if w.channels {
+			e.endpoint(d)
+		}
+	}
 	switch throw := d.Float64(); {
 	case w.running.Err() != nil:
 	case throw < 0.08:
 		w.breakOff(e, d.chance(0.7))
 	case throw < 0.3:
 		w.shutDown(e, d, linger)
-	case throw < 0.4 && w.start == overUDP && !w.deadAddress:
+	case throw < 0.4 && w.start == overUDP && !w.deadAddress && !w.channels:
 		w.restart()
-	case w.settle():
+	case w.settle(d):
 		w.shutDown(e, d, linger)
 	}
 	w.await(w.callsReturned, w.readersFinished, w.finalCheck)
-}
-
-// settle heals the network, and checks that everything finishes and every id can be used again.
-func (w *world) settle() bool {
-	w.logf("the network heals")
-	w.heal()
-	for _, e := range w.ends {
-		e.SetReconfigPolicy(allowAll)
-	}
-	resting := []func() error{w.callsReturned, w.allRead, w.atRest}
-	if w.unobstructed() && !w.await(resting...) {
-		return false
-	}
-	if !w.canReset() {
-		return true
-	}
-	closed := append([]func() error{w.closeAll()}, resting...)
-	if !w.await(closed...) || !w.await(w.answerCloses()) || !w.await(resting...) {
-		return false
-	}
-	if !w.unobstructed() {
-		resting = closed
-	}
-	for _, id := range w.ids {
-		w.useAgain(id)
-	}
-	if !w.await(resting...) {
-		return false
-	}
-	for _, e := range w.ends {
-		e.probeWindow()
-	}
-	return w.await(append(resting, w.windowsKnown, w.addressesAgree)...)
-}
-
-// closeAll returns a condition that closes every stream until the peer has confirmed it. A denial
-// may still be on its way from before the policy changed.
-func (w *world) closeAll() func() error {
-	closing := map[*stream]bool{}
-	return func() (err error) {
-		for _, s := range slices.Concat(w.ends[0].streams, w.ends[1].streams) {
-			if s.confirmed {
-				continue
-			}
-			if err = fmt.Errorf("the close of %v is not confirmed", s); !closing[s] {
-				closing[s] = true
-				w.goroutines.Go(func() {
-					s.closeAndWait(w.running, when(w.denials, sctp.ErrRequestDenied))
-					w.mu.Lock()
-					defer w.mu.Unlock()
-					delete(closing, s)
-				})
-			}
-		}
-		return err
-	}
-}
-
-// answerCloses returns a condition that every stream is done. The twin of one that carried nothing
-// was never accepted, so the peer opens it in order to close it.
-func (w *world) answerCloses() func() error {
-	var pending []*stream
-	for _, e := range w.ends {
-		for _, s := range e.known() {
-			if w.inPairs(s.id) && !w.denials {
-				pending = append(pending, s)
-			}
-		}
-	}
-	for _, s := range pending {
-		if s.State() != sctp.StreamStateClosed {
-			if twin := s.end.peer.open(s.id); twin != nil {
-				s.end.peer.expect("Close", twin.Close())
-			}
-		}
-	}
-	return func() error {
-		for _, s := range pending {
-			if !isClosed(s.Done()) || !isClosed(s.drained) {
-				return fmt.Errorf("%v is not done, but %v", s, s.State())
-			}
-		}
-		return nil
-	}
-}
-
-func (e *end) known() []*stream {
-	e.world.mu.Lock()
-	defer e.world.mu.Unlock()
-	return e.streams
 }
 
 func isClosed(c <-chan struct{}) bool {
@@ -127,40 +42,13 @@ func isClosed(c <-chan struct{}) bool {
 	}
 }
 
-// useAgain sends one more message each way, which shows that the ends agree on the id's numbering.
-func (w *world) useAgain(id uint16) {
-	for _, e := range w.ends {
-		e.writeOne(id)
-	}
-}
-
-func (e *end) writeOne(id uint16) bool {
-	s := e.open(id)
-	if s == nil || s.State() != sctp.StreamStateOpen {
-		return false
-	}
-	s.SetReliabilityParams(false, sctp.ReliabilityTypeReliable, 0)
-	return s.write(&message{size: 1, reliable: true}, time.Now().Add(patience))
-}
-
-func (e *end) probeWindow() { e.probed = slices.ContainsFunc(e.world.ids, e.writeOne) }
-
-func (w *world) beginEnding() {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.ending = true
-}
-
 // shutDown checks that a shutdown, from one end or both, delivers all that was written.
 func (w *world) shutDown(first *end, d dice, linger func()) {
-	w.beginEnding()
+	w.ending = true
 	results := map[*end]error{}
 	begin := func(e *end) {
 		w.call(e.name+": Shutdown", func() {
-			err := e.Shutdown(w.running)
-			w.mu.Lock()
-			defer w.mu.Unlock()
-			results[e] = err
+			results[e] = blocking(w, func() error { return e.Shutdown(w.running) })
 		})
 	}
 	begin(first)
@@ -195,15 +83,15 @@ func (w *world) shutDown(first *end, d dice, linger func()) {
 // breakOff checks that after Abort or Close the peer learns of it, and no call is left waiting.
 func (w *world) breakOff(e *end, abort bool) {
 	const reason = "enough"
-	w.beginEnding()
+	w.ending = true
 	if w.logf("%s breaks off; by Abort: %v", e.name, abort); abort {
-		e.Abort(reason)
+		w.Block(func() { e.Abort(reason) })
 	} else {
-		e.expect("Close", e.Close())
+		e.expect("Close", blocking(w, e.Close))
 	}
 	if w.heal(); !e.peer.heartbeats { // it would never notice
-		sleep(w.running, time.Second)
-		_ = e.peer.Close()
+		w.sleep(w.running, time.Second)
+		_ = blocking(w, e.peer.Close)
 	}
 	if !w.await(w.bothEnded) || !e.peer.heartbeats {
 		return

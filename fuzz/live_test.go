@@ -17,6 +17,7 @@ import (
 	"github.com/sctp/sctp"
 	"github.com/sctp/sctp/internal/netsim"
 	"github.com/sctp/sctp/internal/testhook"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 // state is a place in the diagram of RFC 9260 §4.
@@ -152,11 +153,11 @@ func (l *live) reach(target state) {
 	})
 	synctest.Wait()
 	if target >= cookieEchoed {
-		l.send(l.initChunk(chunkInitAck))
-		require.True(l.t, l.hasSent(chunkCookieEcho))
+		l.send(l.initChunk(wire.ChunkInitAck))
+		require.True(l.t, l.hasSent(wire.ChunkCookieEcho))
 	}
 	if target >= established {
-		l.send(tlv(chunkCookieAck<<8, nil))
+		l.send(tlv(wire.ChunkCookieAck<<8, nil))
 		require.True(l.t, isClosed(l.up))
 	}
 	if target == shutdownPending || target == shutdownReceived {
@@ -166,10 +167,10 @@ func (l *live) reach(target state) {
 		l.act(actShutdown, 0)
 	}
 	if target == shutdownReceived || target == shutdownAckSent {
-		l.send(tlv(chunkShutdown<<8, words(firstTSN-1)))
+		l.send(tlv(wire.ChunkShutdown<<8, words(firstTSN-1)))
 	}
-	require.Equal(l.t, target == shutdownSent, l.hasSent(chunkShutdown))
-	require.Equal(l.t, target == shutdownAckSent, l.hasSent(chunkShutdownAck))
+	require.Equal(l.t, target == shutdownSent, l.hasSent(wire.ChunkShutdown))
+	require.Equal(l.t, target == shutdownAckSent, l.hasSent(wire.ChunkShutdownAck))
 }
 
 // acceptAll reads the streams with even ids. The others fill the window.
@@ -295,7 +296,7 @@ func (l *live) play(script []byte) {
 			chunks = append(chunks, l.cookieEcho()...)
 		case opInit:
 			l.tagOffset = uint32(argument)
-			chunks = append(chunks, l.initChunk(chunkInit)...)
+			chunks = append(chunks, l.initChunk(wire.ChunkInit)...)
 		case opHeartbeat:
 			chunks = append(chunks, l.heartbeatAck()...)
 		}

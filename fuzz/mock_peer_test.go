@@ -16,6 +16,7 @@ import (
 
 	"github.com/sctp/sctp"
 	"github.com/sctp/sctp/internal/netsim"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 const (
@@ -58,7 +59,7 @@ func words(values ...uint32) (b []byte) {
 }
 
 func initParam(init []byte, kind uint16) []byte {
-	for p := range tlvs(init[min(20, len(init)):]) {
+	for p := range wire.Items(init[min(20, len(init)):]) {
 		if be.Uint16(p) == kind {
 			return p
 		}
@@ -69,7 +70,7 @@ func initParam(init []byte, kind uint16) []byte {
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 func checksum(packet []byte) uint32 {
-	return crc32.Checksum(slices.Concat(packet[:8], make([]byte, 4), packet[headerSize:]), castagnoli)
+	return crc32.Checksum(slices.Concat(packet[:8], make([]byte, 4), packet[wire.HeaderSize:]), castagnoli)
 }
 
 // mockPeer puts the right tag, AUTH and checksum on any chunks, and checks what comes back.
@@ -100,17 +101,17 @@ func (p *mockPeer) onPacket(direction sctp.Direction, packet []byte) {
 	if p.last == nil {
 		p.last = map[byte][]byte{}
 	}
-	size, limit := headerSize, liveMTU
-	for chunk := range tlvs(packet[headerSize:]) {
+	size, limit := wire.HeaderSize, liveMTU
+	for chunk := range wire.Items(packet[wire.HeaderSize:]) {
 		size, p.last[chunk[0]] = size+(len(chunk)+3)&^3, bytes.Clone(chunk)
 		switch chunk[0] {
-		case chunkInit:
-			p.offer = p.last[chunkInit]
-		case chunkInitAck, chunkCookieEcho: // a cookie is as large as the script makes it
+		case wire.ChunkInit:
+			p.offer = p.last[wire.ChunkInit]
+		case wire.ChunkInitAck, wire.ChunkCookieEcho: // a cookie is as large as the script makes it
 			limit = len(packet)
 		}
 	}
-	if size != len(packet) || size == headerSize || size > limit || binary.LittleEndian.Uint32(packet[8:]) != checksum(packet) {
+	if size != len(packet) || size == wire.HeaderSize || size > limit || binary.LittleEndian.Uint32(packet[8:]) != checksum(packet) {
 		p.t.Errorf("unsound packet of %d bytes: %x", len(packet), packet)
 	}
 }
@@ -127,9 +128,9 @@ func (p *mockPeer) hasSent(kind byte) bool { return p.lastSent(kind) != nil }
 func (p *mockPeer) initChunk(kind uint16) []byte {
 	const pion = 4
 	stack := p.variant >> stackShift
-	extensions := []byte{chunkReconfig, chunkForwardTSN, chunkAuth, chunkAsconf, chunkAsconfAck}
+	extensions := []byte{wire.ChunkReconfig, wire.ChunkForwardTSN, wire.ChunkAuth, wire.ChunkAsconf, wire.ChunkAsconfAck}
 	if p.variant&withInterleaving != 0 {
-		extensions = append(extensions, chunkIData, chunkIForwardTSN)
+		extensions = append(extensions, wire.ChunkIData, wire.ChunkIForwardTSN)
 	}
 	value := slices.Concat(words(peerTag+p.tagOffset, 10_000, 0xffff_ffff, firstTSN), tlv(paramExtensions, extensions))
 	if stack != pion {
@@ -139,7 +140,7 @@ func (p *mockPeer) initChunk(kind uint16) []byte {
 		value = slices.Concat(value, tlv(paramIPv4, peerAddress(0).Addr().AsSlice()), tlv(paramIPv4, peerAddress(1).Addr().AsSlice()),
 			tlv(paramRandom, noise[:32]), tlv(paramHMACs, []byte{0, hmacSHA256}))
 	}
-	if kind == chunkInitAck {
+	if kind == wire.ChunkInitAck {
 		cookie := make([]byte, 32)
 		copy(cookie, [8]string{1: "goSC", 2: "dcSCTP", 3: "KAME-BSD"}[stack])
 		value = append(value, tlv(paramCookie, cookie)...)
@@ -148,19 +149,19 @@ func (p *mockPeer) initChunk(kind uint16) []byte {
 }
 
 func (p *mockPeer) cookieEcho() []byte {
-	ack := p.lastSent(chunkInitAck)
+	ack := p.lastSent(wire.ChunkInitAck)
 	if ack == nil {
 		return nil
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.offer = ack
-	return tlv(chunkCookieEcho<<8, initParam(ack, paramCookie)[4:])
+	return tlv(wire.ChunkCookieEcho<<8, initParam(ack, paramCookie)[4:])
 }
 
 func (p *mockPeer) heartbeatAck() []byte {
-	if heartbeat := p.lastSent(chunkHeartbeat); heartbeat != nil {
-		return tlv(chunkHeartbeatAck<<8, heartbeat[4:])
+	if heartbeat := p.lastSent(wire.ChunkHeartbeat); heartbeat != nil {
+		return tlv(wire.ChunkHeartbeatAck<<8, heartbeat[4:])
 	}
 	return nil
 }
@@ -170,9 +171,9 @@ func (p *mockPeer) sign(offer, chunks []byte) []byte {
 	vector := func(init []byte) []byte {
 		return slices.Concat(initParam(init, paramRandom), initParam(init, paramChunks), initParam(init, paramHMACs))
 	}
-	vectors := [][]byte{vector(offer), vector(p.initChunk(chunkInit))}
+	vectors := [][]byte{vector(offer), vector(p.initChunk(wire.ChunkInit))}
 	slices.SortFunc(vectors, func(a, b []byte) int { return cmp.Or(len(a)-len(b), bytes.Compare(a, b)) })
-	signed := append(tlv(chunkAuth<<8, append(words(hmacSHA256), make([]byte, sha256.Size)...)), chunks...)
+	signed := append(tlv(wire.ChunkAuth<<8, append(words(hmacSHA256), make([]byte, sha256.Size)...)), chunks...)
 	mac := hmac.New(sha256.New, slices.Concat(vectors...))
 	mac.Write(signed)
 	copy(signed[8:], mac.Sum(nil))
@@ -188,11 +189,11 @@ func (p *mockPeer) send(chunks []byte) {
 	p.mu.Unlock()
 	var tag uint32
 	switch kind := chunks[0]; {
-	case kind == chunkInit:
-	case offer == nil, (kind == chunkAbort || kind == chunkShutdownComplete) && chunks[1]&1 != 0:
+	case kind == wire.ChunkInit:
+	case offer == nil, (kind == wire.ChunkAbort || kind == wire.ChunkShutdownComplete) && chunks[1]&1 != 0:
 		tag = peerTag + p.tagOffset
 	default:
-		if tag = be.Uint32(offer[4:]); p.hosts != nil && kind >= chunkAsconfAck {
+		if tag = be.Uint32(offer[4:]); p.hosts != nil && kind >= wire.ChunkAsconfAck {
 			chunks = p.sign(offer, chunks)
 		}
 	}

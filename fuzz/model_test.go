@@ -14,6 +14,7 @@ const (
 	maxMessage = 70_000
 	// firstLabel keeps the identifiers that number messages clear of those that mean something.
 	firstLabel = 1000
+	numberSize = 4
 )
 
 // noise is what payloads are cut from, each at its own place.
@@ -29,7 +30,7 @@ type message struct {
 	number, size        int
 	from                *stream
 	unordered, reliable bool
-	control             bool // sent as DCEP, with its number in the payload
+	control             bool // sent as DCEP, or on a channel, with its number in the payload
 	accepted, refused   bool // neither while the write waits
 	read                bool
 }
@@ -38,9 +39,11 @@ func (m *message) String() string {
 	return fmt.Sprintf("message %d (%d bytes from %v, unordered=%v, reliable=%v)", m.number, m.size, m.from, m.unordered, m.reliable)
 }
 
+func (m *message) empty() bool { return m.size == 0 }
+
 func (m *message) encode() ([]byte, sctp.PayloadProtocolIdentifier) {
 	payload := noise[m.number*131%maxMessage:][:m.size]
-	if m.control {
+	if m.control && !m.empty() {
 		return append(binary.BigEndian.AppendUint32(nil, uint32(m.number)), payload...), sctp.PayloadTypeWebRTCDCEP
 	}
 	return payload, sctp.PayloadProtocolIdentifier(firstLabel + m.number)
@@ -48,7 +51,7 @@ func (m *message) encode() ([]byte, sctp.PayloadProtocolIdentifier) {
 
 func (w *world) identify(payload []byte, ppi sctp.PayloadProtocolIdentifier) *message {
 	number := uint32(ppi) - firstLabel
-	if ppi == sctp.PayloadTypeWebRTCDCEP && len(payload) >= 4 {
+	if ppi == sctp.PayloadTypeWebRTCDCEP && len(payload) >= numberSize {
 		number = binary.BigEndian.Uint32(payload)
 	}
 	if number >= uint32(len(w.messages)) {
@@ -57,27 +60,25 @@ func (w *world) identify(payload []byte, ppi sctp.PayloadProtocolIdentifier) *me
 	return w.messages[number]
 }
 
-// inPairs reports whether each generation of an id at one end has its twin at the other. A reset
-// that names no stream closes only those that an end knows of, a renumbering closes none, and a
-// stream that exists in one direction alone needs no answer.
-func (w *world) inPairs(id uint16) bool {
-	a, b := w.ends[0], w.ends[1]
-	return !w.resetsAll && !a.renumbers && !b.renumbers && id < min(a.outCount, a.inCount, b.outCount, b.inCount)
-}
+// hasGenerations reports whether the rules of docs/closing.md apply in full. In ResetModeRenumber the
+// peer's reset ends nothing, so an id has no generations to pair.
+func (w *world) hasGenerations() bool { return !w.ends[0].renumbers && !w.ends[1].renumbers }
 
-// unobstructed reports whether no write can be left waiting for an earlier generation's Close.
-func (w *world) unobstructed() bool {
-	return !w.denials && !slices.ContainsFunc(w.ids, func(id uint16) bool { return !w.inPairs(id) })
-}
+// unobstructed reports whether no write can be left waiting for an earlier generation's close.
+func (w *world) unobstructed() bool { return !w.denials && w.hasGenerations() }
 
 func (w *world) canReset() bool { return !w.ends[0].hooks.NoReconfig && !w.ends[1].hooks.NoReconfig }
 
 // onRead checks that a message is whole, new, in order and in its generation.
 func (s *stream) onRead(payload []byte, ppi sctp.PayloadProtocolIdentifier) {
 	w := s.end.world
-	w.mu.Lock()
-	defer w.mu.Unlock()
 	m := w.identify(payload, ppi)
+	if len(payload) == 0 && s.source != nil { // only a channel carries it, and its twin is known
+		if i := slices.IndexFunc(w.messages, func(m *message) bool { return m.from == s.source && m.empty() && !m.read && !m.refused }); i >= 0 {
+			w.messages[i].read = true
+			return
+		}
+	}
 	if m == nil {
 		w.failf("%v read %d bytes with identifier %d, which nobody wrote", s, len(payload), ppi)
 		return
@@ -90,45 +91,67 @@ func (s *stream) onRead(payload []byte, ppi sctp.PayloadProtocolIdentifier) {
 	case !bytes.Equal(payload, written):
 		w.failf("%v read %v damaged, as %d bytes", s, m, len(payload))
 	case m.read:
-		w.failf("%v read %v twice", s, m)
+		w.failf("rule 1: %v read %v twice", s, m)
 	case m.refused:
 		w.failf("%v read %v, whose write failed", s, m)
 	case !m.unordered && m.number < s.nextOrdered:
 		w.failf("%v read %v after message %d", s, m, s.nextOrdered-1)
 	// To an end that renumbers, the peer's close is no boundary, and its own reset is none to itself.
 	case !s.end.renumbers && s.source != nil && s.source != from:
-		w.failf("%v read %v, and before that from the generation %v", s, m, s.source)
+		w.failf("rule 3: %v read %v, and before that from the generation %v", s, m, s.source)
 	case !from.end.renumbers && from.sink != nil && from.sink != s:
-		w.failf("%v read %v, whose generation went to %v before", s, m, from.sink)
-	case w.inPairs(s.id) && ((s.sink != nil && s.sink != from) || (from.source != nil && from.source != s)):
-		w.failf("%v read %v, but its own messages go to another generation", s, m)
+		w.failf("rule 3: %v read %v, whose generation went to %v before", s, m, from.sink)
+	case w.hasGenerations() && ((s.sink != nil && s.sink != from) || (from.source != nil && from.source != s)):
+		w.failf("rule 3: %v read %v, but its own messages go to another generation", s, m)
 	}
-	if m.read, s.source, from.sink = true, from, s; !m.unordered {
+	// A stranger's answer counts only a little after it has arrived, in case a copy of the request is under way.
+	if !s.heard && w.hasGenerations() && !w.strangers && !isClosed(s.Done()) {
+		for _, other := range s.end.streams {
+			if other.id == s.id && other.heard && !isClosed(other.Done()) {
+				w.failf("rule 7: %v and %v have both had data, and neither is done", s, other)
+			}
+		}
+	}
+	if m.read, s.heard, s.source, from.sink = true, true, from, s; !m.unordered {
 		s.nextOrdered = m.number + 1
 	}
 }
 
-// onEOF checks that the writer has closed. finalCheck sees to it that nothing was left behind.
+// onEOF checks that the writer has closed, and that somebody meant it to. finalCheck sees to it that
+// nothing was left behind.
 func (s *stream) onEOF() {
 	w := s.end.world
-	w.mu.Lock()
-	defer w.mu.Unlock()
 	w.logf("%v reads EOF", s)
+	s.sawEOF = true
 	writer := s.source
-	if writer == nil && w.inPairs(s.id) {
+	if writer == nil && w.hasGenerations() {
 		writer = s.sink
 	}
-	if writer == nil || writer.end.renumbers || s.end.Err() != nil {
+	if writer == nil || writer.end.renumbers || s.end.Err() != nil || int(s.id) >= writer.end.Stats().OutgoingStreams {
 		return
 	}
-	if writer.readToEOF = true; writer.State() == sctp.StreamStateOpen {
-		w.failf("%v read EOF while %v is open", s, writer)
+	writer.readToEOF = true
+	answered := s.State() != sctp.StreamStateOpen && (writer.end.answersCloses || writer.oneWay)
+	switch {
+	case writer.State() == sctp.StreamStateOpen:
+		w.failf("rule 1: %v read EOF while %v is open", s, writer)
+	case w.hasGenerations() && writer.end.Err() == nil && !w.restarting &&
+		!writer.closed && !answered && !s.asked && !writer.end.closedBlindly[s.id] && !s.end.askedBlindly[s.id]:
+		w.failf("rule 3: %v read EOF, but nobody closed %v", s, writer)
 	}
 }
 
 // due reports whether a message must be read, on an association that lasts.
 func (m *message) due() bool {
-	return m.accepted && m.reliable && !m.read && !m.from.end.peer.discarded[m.from.id]
+	return m.accepted && m.reliable && !m.read && !m.discarded()
+}
+
+// discarded reports whether the generation that a message is for may have stopped reading.
+func (m *message) discarded() bool {
+	from := m.from
+	return slices.ContainsFunc(from.end.peer.discarding, func(s *stream) bool {
+		return s.id == from.id && (s.source == from || s.source == nil || !s.end.world.hasGenerations())
+	})
 }
 
 func (w *world) allRead() error {
@@ -148,9 +171,9 @@ func (e *end) allRead() error {
 			continue
 		}
 		if m.due() {
-			return fmt.Errorf("%v has not arrived", m)
+			return fmt.Errorf("rule 1: %v has not arrived", m)
 		}
-		if m.accepted && !m.read && !e.peer.discarded[m.from.id] {
+		if m.accepted && !m.read && !m.discarded() {
 			missing++
 		}
 	}
@@ -167,9 +190,9 @@ func (w *world) finalCheck() error {
 		switch {
 		case m.read && m.refused:
 			return fmt.Errorf("%v was read, though its write failed", m)
-		case !m.due() || from.end.renumbers:
+		case !m.due() || from.end.renumbers || m.empty():
 		case from.readToEOF:
-			return fmt.Errorf("EOF came before %v", m)
+			return fmt.Errorf("rule 1: EOF came before %v", m)
 		case from.confirmed:
 			return fmt.Errorf("the close was confirmed without %v", m)
 		case !m.unordered && from.sink != nil && m.number < from.sink.nextOrdered:

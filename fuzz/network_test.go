@@ -1,11 +1,14 @@
 package fuzz
 
 import (
+	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/sctp/sctp"
 	"github.com/sctp/sctp/internal/netsim"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 // longestTrouble is the outage that an association must survive. The network heals by then.
@@ -17,8 +20,12 @@ type network struct {
 	hosts *netsim.Network // nil over a pair of conns
 	conns []*netsim.Conn
 	links []*netsim.Link
+	names map[*netsim.Link]string
 	dead  netip.Addr
 	delay time.Duration // one way, roughly
+	// victims are the links that lose every packet with a chunk of victimType.
+	victims    []*netsim.Link
+	victimType byte
 }
 
 func (n *network) build(d dice) {
@@ -30,17 +37,19 @@ func (n *network) build(d dice) {
 		own := profile
 		own.Delay += d.span(time.Nanosecond, n.delay)
 		n.links = append(n.links, netsim.NewLink(d.Uint64(), own))
-		return n.links[len(n.links)-1]
+		link := n.links[len(n.links)-1]
+		link.SetFilter(func(packet []byte) bool { return n.passes(link, packet) })
+		return link
 	}
 	if w.start != overUDP {
 		a, b := netsim.Pipe(newLink(), newLink())
 		n.conns = []*netsim.Conn{a, b}
 		for i, e := range w.ends {
-			e.options = append(e.options, sctp.WithNetConn(n.conns[i]))
+			e.options = append(e.options, sctp.WithNetConn(scheduledConn{n.conns[i], w.newTask()}))
 		}
 		return
 	}
-	n.hosts = netsim.NewNetwork(0, netsim.Profile{})
+	n.hosts, n.names = netsim.NewNetwork(0, netsim.Profile{}), map[*netsim.Link]string{}
 	for _, a := range w.ends[0].addresses {
 		for _, b := range w.ends[1].addresses {
 			n.join(a, b, newLink())
@@ -50,12 +59,24 @@ func (n *network) build(d dice) {
 }
 
 func (n *network) join(from, to netip.Addr, link *netsim.Link) {
-	if n.hosts.SetLink(from, to, link); n.world.log != nil {
-		link.SetFilter(func(packet []byte) bool {
-			n.world.logf("    %v -> %v %s", from, to, describe(packet))
-			return true
-		})
+	n.hosts.SetLink(from, to, link)
+	n.names[link] = fmt.Sprintf("%v -> %v", from, to)
+}
+
+// passes loses the packets that have a chunk of the victim's type.
+func (n *network) passes(link *netsim.Link, packet []byte) bool {
+	if n.world.log != nil && n.hosts != nil {
+		n.world.logf("    %s %s", n.names[link], describe(packet))
 	}
+	if !slices.Contains(n.victims, link) {
+		return true
+	}
+	for chunk := range wire.Chunks(packet) {
+		if chunk[0] == n.victimType {
+			return false
+		}
+	}
+	return true
 }
 
 func (n *network) someProfile(d dice) netsim.Profile {
@@ -77,7 +98,7 @@ func (n *network) disturb(d dice) {
 	w := n.world
 	for pace := d.span(5*n.delay, 200*n.delay); w.pause(d.span(pace/10, pace)); pace += pace / 4 {
 		outage := d.span(n.delay, min(1000*n.delay, longestTrouble))
-		switch d.IntN(5) {
+		switch d.IntN(6) {
 		case 0:
 			p := n.someProfile(d)
 			w.logf("network: %+v", p)
@@ -92,6 +113,14 @@ func (n *network) disturb(d dice) {
 			pick(d, n.links...).Update(func(p *netsim.Profile) { p.Rate, p.Delay = rate, delay })
 		case 2:
 			n.cut(outage, n.links...)
+		case 3:
+			n.victimType = pick[byte](d, wire.ChunkReconfig, wire.ChunkReconfig, wire.ChunkSack, wire.ChunkForwardTSN, wire.ChunkIForwardTSN)
+			for i := d.IntN(2); i < len(n.links); i += 2 { // one direction
+				n.victims = append(n.victims, n.links[i])
+			}
+			w.logf("network: %s is lost one way", wire.ChunkNames[n.victimType])
+			w.pause(pick(d, outage, d.span(time.Second, longestTrouble)))
+			n.victims = nil
 		default:
 			if n.hosts == nil {
 				n.cut(outage, pick(d, n.links...))
@@ -121,8 +150,6 @@ func (n *network) cut(outage time.Duration, links ...*netsim.Link) {
 }
 
 func (n *network) setDown(addr netip.Addr, down bool) {
-	n.world.mu.Lock()
-	defer n.world.mu.Unlock()
 	n.hosts.SetDown(addr, down || addr == n.dead)
 }
 
@@ -134,8 +161,6 @@ func (n *network) kill(e *end) {
 			return
 		}
 	}
-	n.world.mu.Lock()
-	defer n.world.mu.Unlock()
 	if !n.dead.IsValid() {
 		n.dead = e.addresses[0]
 		n.hosts.SetDown(n.dead, true)

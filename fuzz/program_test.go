@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"testing/synctest"
 	"time"
 
 	"github.com/sctp/sctp"
@@ -24,11 +23,16 @@ func (w *world) someSteps(d dice) []step {
 	}
 	add(true, 6, (*end).write)
 	add(true, 4, (*end).close)
-	add(true, 4, (*end).churn)
-	add(true, 3, (*end).resetStreams)
-	add(true, 1, (*end).resetAssociation)
+	add(!w.channels, 4, (*end).churn)
+	add(!w.channels, 3, (*end).resetStreams)
+	add(!w.strangers, 1, (*end).resetAssociation)
 	add(true, 1, (*end).adjust)
-	add(w.fewStreams, 3, (*end).addStreams)
+	add(true, 1, (*end).look)
+	strays := w.channels && w.fewStreams && !w.denials && d.chance(0.5)
+	add(w.fewStreams && !strays, 3, (*end).addStreams)
+	add(strays, 2, (*end).sendStray)
+	add(w.channels, 6, (*end).openChannel)
+	add(w.channels && !w.fewStreams, 3, (*end).negotiate)
 	add(w.denials, 2, (*end).changePolicy)
 	add(w.discards, 1, (*end).discard)
 	add(w.start == overUDP, 6, (*end).changeAddresses)
@@ -44,13 +48,18 @@ func (w *world) runProgram(d dice) {
 	for range d.size(4, 50) {
 		// Steps that follow at once meet in one packet, or cross on the way.
 		if d.chance(0.6) {
-			sleep(w.running, d.span(pace/10, 3*pace))
+			w.sleep(w.running, d.span(pace/10, 3*pace))
 		}
 		if w.running.Err() != nil {
 			return
 		}
-		pick(d, steps...)(pick(d, w.ends[:]...), d.fork())
-		synctest.Wait()
+		next, e, seed := pick(d, steps...), pick(d, w.ends[:]...), d.Uint64()
+		if next(e, newDice(seed)); d.chance(0.1) { // both ends do the same at once
+			next(e.peer, newDice(seed))
+		}
+		if d.chance(0.8) {
+			w.idle()
+		}
 	}
 }
 
@@ -64,11 +73,15 @@ func (w *world) someContext(d dice) (context.Context, context.CancelFunc) {
 // someStream returns the generation in use of some id, or now and then any that there has been.
 func (e *end) someStream(d dice) *stream {
 	w := e.world
-	w.mu.Lock()
 	known := e.streams
-	w.mu.Unlock()
-	if len(known) > 0 && d.chance(0.25) {
+	switch {
+	case len(known) > 0 && d.chance(0.25):
 		return pick(d, known...)
+	case w.channels && len(known) > 0:
+		return known[max(len(known)-d.size(1, 4), 0)]
+	case w.channels:
+		e.openChannel(d)
+		return nil
 	}
 	return e.open(pick(d, w.ids...))
 }
@@ -94,13 +107,10 @@ func (e *end) churn(d dice) {
 			if s == nil {
 				return
 			}
-			s.writeSome(d)
-			s.close(d)
-			select {
-			case <-s.drained:
-			case <-w.troubled.Done():
+			if d.chance(0.9) {
+				s.writeSome(d)
 			}
-			if w.troubled.Err() != nil {
+			if s.close(d); !w.waitFor(w.troubled, s.drained) {
 				return
 			}
 		}
@@ -121,31 +131,62 @@ func (e *end) request(d dice, what string, call func(context.Context) error, all
 
 func (e *end) resetStreams(d dice) {
 	w, direction := e.world, pick(d, sctp.Outgoing, sctp.Incoming, sctp.Both)
+	if w.strangers {
+		direction = sctp.Outgoing
+	}
 	var ids []uint16
-	if !w.resetsAll || d.chance(0.5) {
+	if d.chance(0.8) {
 		for range d.size(1, 4) {
 			ids = append(ids, pick(d, w.ids...))
 		}
 	}
 	// Our own policy may deny the reset that we asked for, if the peer lists other streams with it.
 	e.request(d, fmt.Sprintf("ResetStreams(%v, %v)", direction, ids), func(ctx context.Context) error {
-		return e.ResetStreams(ctx, direction, ids...)
-	}, when(w.fewStreams, sctp.ErrInvalidStream), when(w.fewStreams, sctp.ErrRequestDenied), when(w.denials, sctp.ErrRequestFailed))
+		counts := e.Stats()
+		beyond := slices.ContainsFunc(ids, func(id uint16) bool {
+			return (direction != sctp.Incoming && int(id) >= counts.OutgoingStreams) || (direction != sctp.Outgoing && int(id) >= counts.IncomingStreams)
+		})
+		e.noteReset(direction, ids, d.chance(0.7))
+		if err := blocking(w, func() error { return e.ResetStreams(ctx, direction, ids...) }); !beyond || !errors.Is(err, sctp.ErrInvalidStream) {
+			return err
+		}
+		return nil
+	}, when(w.denials, sctp.ErrRequestFailed))
+}
+
+// noteReset records which generations a call may close. To know them, the program opens the ids first.
+func (e *end) noteReset(direction sctp.Direction, ids []uint16, opens bool) {
+	if len(ids) == 0 {
+		ids, opens = e.world.ids, false
+	}
+	for _, id := range ids {
+		if opens && int(id) < e.Stats().OutgoingStreams {
+			e.open(id)
+		} else {
+			e.closedBlindly[id] = e.closedBlindly[id] || direction != sctp.Incoming
+			e.askedBlindly[id] = e.askedBlindly[id] || direction != sctp.Outgoing
+		}
+		for _, s := range e.streams {
+			if s.id == id {
+				s.closed, s.asked = s.closed || direction != sctp.Incoming, s.asked || direction != sctp.Outgoing
+			}
+		}
+	}
 }
 
 func (e *end) resetAssociation(d dice) {
-	e.world.mu.Lock()
 	e.world.tsnsRestarted = true
-	e.world.mu.Unlock()
 	// It is refused within 30 s of the last, and when it crosses the peer's.
-	e.request(d, "ResetAssociation", e.ResetAssociation, sctp.ErrRequestFailed)
+	e.request(d, "ResetAssociation", func(ctx context.Context) error {
+		return blocking(e.world, func() error { return e.ResetAssociation(ctx) })
+	}, sctp.ErrRequestFailed)
 }
 
 func (e *end) addStreams(d dice) {
 	outgoing, incoming := uint16(d.IntN(4)), uint16(d.IntN(4))
 	e.request(d, fmt.Sprintf("AddStreams(%d, %d)", outgoing, incoming), func(ctx context.Context) error {
 		before := e.Stats()
-		err := e.AddStreams(ctx, outgoing, incoming)
+		err := blocking(e.world, func() error { return e.AddStreams(ctx, outgoing, incoming) })
 		if after := e.Stats(); err == nil && (after.OutgoingStreams < before.OutgoingStreams+int(outgoing) ||
 			after.IncomingStreams < before.IncomingStreams+int(incoming)) {
 			return fmt.Errorf("succeeded with %d and %d streams", after.OutgoingStreams, after.IncomingStreams)
@@ -161,28 +202,51 @@ func (e *end) changePolicy(d dice) {
 }
 
 func (e *end) adjust(d dice) {
-	switch d.IntN(3) {
+	w := e.world
+	switch d.IntN(6) {
 	case 0:
 		e.ActiveHeartbeat()
 	case 1:
-		if mode := pick(d, sctp.ResetModeEOF, sctp.ResetModeDataChannel); !e.renumbers {
-			e.world.logf("%s: mode %v", e.name, mode)
+		if mode := pick(d, sctp.ResetModeEOF, sctp.ResetModeDataChannel); !e.renumbers && !w.channels {
+			w.logf("%s: mode %v", e.name, mode)
+			e.answersCloses = e.answersCloses || mode == sctp.ResetModeDataChannel
 			e.SetResetMode(mode)
 		}
-	default:
-		if s := e.someStream(d); s != nil {
-			s.SetPriority(uint16(d.size(1, 4096) - 1))
+	case 2:
+		e.SetEventHandler(e.onEvent)
+		e.SetMaxMessageSize(maxMessage + numberSize + d.Uint32N(100))
+		e.expect("SetAuthKey", e.SetAuthKey(uint16(1+d.IntN(2))), when(w.start != overUDP, errors.ErrUnsupported))
+	case 3:
+		if s := e.someStream(d); s != nil { // the model expects no callback for an amount that was never above it
+			s.SetBufferedAmountLowThreshold(uint64(d.size(1, 10_000)))
+			s.fellLow = true
 		}
+	default:
+		if s := e.someStream(d); s != nil && s.handle != nil {
+			s.handle.SetPriority(uint16(d.size(1, 4096) - 1))
+		}
+	}
+}
+
+// look checks that the calls which only report agree with each other, and with the peer's.
+func (e *end) look(dice) {
+	stats, buffered := e.Stats(), 0
+	for _, s := range e.streams {
+		buffered += int(s.BufferedAmount())
+	}
+	ours, _ := e.Metadata()
+	theirs, _ := e.peer.Metadata()
+	if e.BytesSent() != stats.BytesSent || e.BytesReceived() != stats.BytesReceived || int(e.CWND()) != stats.CongestionWindow ||
+		int(e.RWND()) != stats.PeerWindow || (e.SRTT() > 0) != (stats.SRTT > 0) || int(e.MTU()) != e.mtu || e.MaxMessageSize() < maxMessage ||
+		e.BufferedAmount() < buffered || (e.BufferedAmount() != buffered && !e.world.channels) ||
+		ours.MessageInterleavingEnabled != theirs.MessageInterleavingEnabled || ours.PartialReliabilityMode != theirs.PartialReliabilityMode {
+		e.world.failf("%s reports %+v and %+v, its streams have %d bytes buffered, and its peer reports %+v", e.name, stats, ours, buffered, theirs)
 	}
 }
 
 func (e *end) discard(d dice) {
 	if s := e.someStream(d); s != nil {
-		e.world.mu.Lock()
-		e.discarded[s.id] = true
-		e.world.mu.Unlock()
-		e.world.logf("%v discards", s)
-		e.expect("CloseRead", s.CloseRead())
+		s.discard()
 	}
 }
 
@@ -209,5 +273,5 @@ func (e *end) changeAddresses(d dice) {
 		what = fmt.Sprintf("ReplaceLocalAddr %v by %v", addr, other)
 		call = func(ctx context.Context) error { return e.ReplaceLocalAddr(ctx, addr, other) }
 	}
-	e.request(d, what, call, sctp.ErrRequestFailed)
+	e.request(d, what, func(ctx context.Context) error { return blocking(e.world, func() error { return call(ctx) }) }, sctp.ErrRequestFailed)
 }

@@ -14,17 +14,15 @@ import (
 func (w *world) restart() {
 	const lastDuplicate = 20 * time.Second
 	a, b := w.ends[0], w.ends[1]
-	defer func() { _ = b.Close() }()
+	defer func() { _ = blocking(w, b.Close) }()
 	w.logf("A vanishes")
-	w.mu.Lock()
 	w.ending, w.restarting = true, true
-	w.mu.Unlock()
 	for _, addr := range a.addresses {
 		w.network.setDown(addr, true)
 	}
-	_ = a.Close()
+	_ = blocking(w, a.Close)
 	w.heal()
-	sleep(w.running, lastDuplicate)
+	w.sleep(w.running, lastDuplicate)
 	for _, addr := range a.addresses {
 		w.network.setDown(addr, false)
 	}
@@ -41,15 +39,16 @@ func (w *world) restart() {
 	}
 	remote, _ := b.LocalAddrs()
 	a.hooks.Seed += 2
-	again, err := sctp.Dial(w.running, local, remote, forClient(a.options)...)
-	if err != nil {
+	var again *sctp.Association
+	var err error
+	if w.Block(func() { again, err = sctp.Dial(w.running, local, remote, forClient(a.options)...) }); err != nil {
 		// An end that was swapping its only address has none to answer from.
 		if !errors.Is(err, sctp.ErrPeerUnreachable) || len(remote) > 1 {
 			w.failf("A dials again: %v", err)
 		}
 		return
 	}
-	defer func() { _ = again.Close() }()
+	defer func() { _ = blocking(w, again.Close) }()
 	if w.await(w.callsReturned, w.readersFinished) && b.Err() == nil {
 		w.useAfterRestart(again)
 	}

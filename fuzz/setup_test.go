@@ -6,10 +6,13 @@ import (
 	"math"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/compat"
 	"github.com/sctp/sctp/internal/testhook"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 // start is how the two ends meet.
@@ -30,8 +33,12 @@ type scenario struct {
 	firstMID     uint32
 	adler32      bool
 	zeroChecksum bool // which stands for DTLS, and so for a network that corrupts nothing
-	// These allow what takes away one of the model's checks, so that most runs keep them all.
-	denials, resetsAll, renumbers, fewStreams, discards bool
+	// channels has the programs use package datachannel, and not streams.
+	channels bool
+	// strangers has each end take the other for an unknown stack, which is sent only closes.
+	strangers bool
+	// Each of these brings more kinds of step into the program.
+	denials, renumbers, fewStreams, discards bool
 	// deadAddress has one end lose an address for good.
 	deadAddress      bool
 	mixesReliability bool
@@ -43,9 +50,11 @@ func newScenario(d dice) scenario {
 		largestWrite: pick(d, 30, 1500, 5000, 5000, 20_000, maxMessage),
 		firstMID:     pick(d, 0, 0, math.MaxUint16-d.Uint32N(8), math.MaxInt32-d.Uint32N(8), math.MaxUint32-d.Uint32N(8)),
 		adler32:      d.chance(0.03),
-		denials:      d.chance(0.12), resetsAll: d.chance(0.15), renumbers: d.chance(0.15),
+		denials:      d.chance(0.12), channels: d.chance(0.2), strangers: d.chance(0.1),
 		fewStreams: d.chance(0.25), discards: d.chance(0.05), mixesReliability: d.chance(0.55),
 	}
+	s.renumbers = !s.channels && !s.strangers && d.chance(0.15)
+	s.fewStreams = s.fewStreams && !s.strangers
 	s.zeroChecksum = s.start != overUDP && d.chance(0.25)
 	s.deadAddress = s.start == overUDP && d.chance(0.25)
 	for id := range uint16(d.size(1, 10)) {
@@ -79,8 +88,27 @@ type end struct {
 	closesAfterEOF     float64
 	streams            []*stream
 	byHandle           map[*sctp.Stream]*stream
-	discarded          map[uint16]bool
-	streamSeed         uint64
+	discarding         []*stream
+	listener           *sctp.Listener
+	channelEnd
+	wireWatch
+	// resets counts the resets that events have reported.
+	resets map[resetKey]int
+	// closedBlindly has the ids on which a call may have closed a generation that the program had not
+	// met, and askedBlindly the same for calls that asked the peer to. answersCloses says that the end
+	// has been in data channel mode.
+	closedBlindly, askedBlindly map[uint16]bool
+	answersCloses               bool
+	// stalled, if not nil, holds up the readers until it is closed.
+	stalled       chan struct{}
+	receiveBuffer int // zero if it is not fixed
+	longestRTO    time.Duration
+	streamSeed    uint64
+}
+
+type resetKey struct {
+	id        uint16
+	direction sctp.Direction
 }
 
 var allowAll = sctp.ReconfigPolicy{StreamReset: true, AddStreams: true, AssociationReset: true}
@@ -89,19 +117,21 @@ func with[T any](e *end, name string, option func(T) sctp.AssociationOption, val
 	e.options, e.described = append(e.options, option(value)), append(e.described, fmt.Sprintf("%s=%v", name, value))
 }
 
-func newEnd(w *world, name string, d dice) *end {
+func newEnd(w *world, index int, d dice) *end {
 	e := &end{
-		world: w, name: name, byHandle: map[*sctp.Stream]*stream{}, discarded: map[uint16]bool{}, streamSeed: d.Uint64(),
+		world: w, name: "AB"[index : index+1], byHandle: map[*sctp.Stream]*stream{}, streamSeed: d.Uint64(),
+		resets: map[resetKey]int{}, closedBlindly: map[uint16]bool{}, askedBlindly: map[uint16]bool{},
 		readPause: time.Duration(d.sometimes(0.3, 1e6, 3e9)), acceptPause: time.Duration(d.sometimes(0.15, 1e6, 3e9)),
 		closesAfterEOF: pick(d, 1, 1, 0.7, 0.2),
 	}
 	e.hooks = testhook.Hooks{
 		LoggerFactory: quietLoggers{}, Seed: d.Uint64() | 1, FirstMID: w.firstMID,
 		InitialTSN: pick(d, 0, math.MaxUint32-d.Uint32N(4), math.MaxUint32-d.Uint32N(200), math.MaxInt32-d.Uint32N(50)),
-		NoReconfig: d.chance(0.01), NoPartialReliability: d.chance(0.05),
+		NoReconfig: !w.channels && d.chance(0.01), NoPartialReliability: d.chance(0.05),
+		Stranger: w.strangers, Scheduler: endScheduler{w.scheduler, index},
 	}
 	e.options = []sctp.AssociationOption{
-		sctp.WithLoggerFactory(&e.hooks), sctp.WithMaxMessageSize(maxMessage), sctp.WithAdler32Checksum(w.adler32),
+		sctp.WithLoggerFactory(&e.hooks), sctp.WithMaxMessageSize(maxMessage + numberSize), sctp.WithAdler32Checksum(w.adler32),
 		sctp.WithPacketTap(e.tap), sctp.WithEventHandler(e.onEvent),
 	}
 	e.chooseExtensions(d.fork())
@@ -121,15 +151,33 @@ func (e *end) chooseExtensions(d dice) {
 	if e.renumbers = w.renumbers && d.chance(0.8); e.renumbers {
 		mode = sctp.ResetModeRenumber
 	}
+	e.answersCloses = mode == sctp.ResetModeDataChannel
 	with(e, "mode", sctp.WithResetMode, mode)
 	with(e, "policy", sctp.WithReconfigPolicy, w.somePolicy(d))
-	if d.chance(0.3) {
-		e.options = append(e.options, sctp.WithInterleavingOptions(sctp.WithInterleavingRoundRobinScheduler()))
-	}
+	e.options = append(e.options, sctp.WithInterleavingOptions(pick(d, nil, nil, nil, sctp.WithInterleavingRoundRobinScheduler(),
+		sctp.WithInterleavingWeightedFairQueueingWeight(1, 4), compat.WithScheduler(func() compat.Scheduler { return new(lastFirst) }))))
 	if e.outCount, e.inCount = math.MaxUint16, math.MaxUint16; w.fewStreams {
 		e.outCount, e.inCount = uint16(1+d.IntN(8)), uint16(1+d.IntN(8))
 	}
 	e.options = append(e.options, sctp.WithStreamCounts(e.outCount, e.inCount))
+}
+
+// lastFirst is a user's scheduler that serves the latest write first.
+type lastFirst []compat.Chunk
+
+func (s *lastFirst) Reset()              { *s = nil }
+func (s *lastFirst) Push(c compat.Chunk) { *s = append(*s, c) }
+
+func (s *lastFirst) Peek() compat.Chunk {
+	if len(*s) == 0 {
+		return nil
+	}
+	return (*s)[len(*s)-1]
+}
+
+func (s *lastFirst) Pop(compat.Chunk) error {
+	*s = (*s)[:len(*s)-1]
+	return nil
 }
 
 func (s *scenario) somePolicy(d dice) sctp.ReconfigPolicy {
@@ -144,7 +192,11 @@ func (e *end) chooseSizes(d dice) {
 	e.mtu = pick(d, 1191, 1191, 1191, d.size(256, 1500), d.size(1500, 9000))
 	with(e, "mtu", sctp.WithMTU, uint32(e.mtu))
 	if d.chance(0.5) {
-		with(e, "receiveBuffer", sctp.WithMaxReceiveBufferSize, uint32(d.size(1500, 100_000)))
+		e.receiveBuffer = d.size(1500, 100_000)
+		with(e, "receiveBuffer", sctp.WithMaxReceiveBufferSize, uint32(e.receiveBuffer))
+	}
+	if d.chance(0.3) { // just enough for any one message
+		with(e, "reassembly", sctp.WithMaxReassemblySize, uint32(max(e.receiveBuffer, maxMessage+1000)))
 	}
 	if d.chance(0.25) {
 		with(e, "sendBuffer", sctp.WithSendBufferSize, uint32(d.size(100, 100_000)))
@@ -154,7 +206,8 @@ func (e *end) chooseSizes(d dice) {
 
 func (e *end) chooseRecovery(d dice) {
 	with(e, "congestion", sctp.WithCongestionControl, pick(d, sctp.CongestionBBR, sctp.CongestionCUBIC, sctp.CongestionReno))
-	if d.chance(0.2) {
+	if e.longestRTO = 3 * time.Second; d.chance(0.2) {
+		e.longestRTO = 20 * time.Second
 		with(e, "rtoMin", sctp.WithRTOMin, d.scale(20, 1000))
 		with(e, "rtoMax", sctp.WithRTOMax, d.scale(1000, 20_000))
 		with(e, "rtoInitial", sctp.WithRTOInitial, d.scale(100, 3000))
@@ -188,11 +241,17 @@ func (e *end) chooseAddresses(d dice) {
 	}
 	with(e, "addressPolicy", sctp.WithAddressPolicy, e.addressPolicy)
 	if d.chance(0.2) {
-		signed := pick(d, []uint8{chunkData, chunkIData}, []uint8{chunkCookieEcho}, []uint8{chunkSack, chunkReconfig, chunkHeartbeat})
+		signed := pick(d, []uint8{wire.ChunkData, wire.ChunkIData}, []uint8{wire.ChunkCookieEcho}, []uint8{wire.ChunkSack, wire.ChunkReconfig, wire.ChunkHeartbeat})
 		with(e, "signed", func(kinds []uint8) sctp.AssociationOption { return sctp.WithAuthenticatedChunks(kinds...) }, signed)
 	}
-	e.options = append(e.options, sctp.WithAuthKey(1, []byte("shared")),
-		sctp.WithListenPacket(func(local netip.AddrPort) (net.PacketConn, error) { return w.network.hosts.Listen(local) }))
+	e.options = append(e.options, sctp.WithAuthKey(1, []byte("shared")), sctp.WithAuthKey(2, []byte("another")),
+		sctp.WithListenPacket(func(local netip.AddrPort) (net.PacketConn, error) {
+			socket, err := w.network.hosts.Listen(local)
+			if err != nil {
+				return nil, err
+			}
+			return scheduledSocket{socket, w.newTask()}, nil
+		}))
 }
 
 func (e *end) boundAddresses() (bound []netip.AddrPort) {
@@ -223,12 +282,14 @@ func (e *end) connect(ctx context.Context, d dice) (*sctp.Association, error) {
 	case w.start == overUDP && first:
 		return sctp.Dial(ctx, e.boundAddresses(), e.peer.boundAddresses()[:1+d.IntN(e.peer.bound)], forClient(e.options)...)
 	case w.start == overUDP:
-		listener, err := sctp.Listen(e.boundAddresses(), forServer(e.options)...)
-		if err != nil {
+		var err error
+		if e.listener, err = sctp.Listen(e.boundAddresses(), forServer(e.options)...); err != nil {
 			return nil, err
 		}
-		context.AfterFunc(ctx, func() { _ = listener.Close() })
-		return listener.Accept(ctx)
+		if bound := e.listener.Addrs(); !slices.Equal(bound, e.boundAddresses()) {
+			return nil, fmt.Errorf("the listener is on %v", bound)
+		}
+		return e.listener.Accept(ctx)
 	case w.start == clientAndServer && !first:
 		return sctp.ServerWithOptions(forServer(e.options)...)
 	}

@@ -5,9 +5,13 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
+	"reflect"
+	"regexp"
 	"runtime"
 	"runtime/debug"
 	"runtime/pprof"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -15,6 +19,9 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/datachannel"
 )
 
 var (
@@ -28,7 +35,7 @@ var (
 const spinLimit = 2 * time.Minute
 
 func TestSimulation(t *testing.T) {
-	// On one processor goroutines run in a fixed order, unless the runtime preempts one.
+	// One goroutine runs at a time, and a second processor would only slow the hand-over.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	defer debug.SetGCPercent(debug.SetGCPercent(1000))
 	// A panic in any goroutine then shows this one, labelled with the seed.
@@ -41,7 +48,7 @@ func TestSimulation(t *testing.T) {
 	var ran, failed int
 	run := func(seed uint64) {
 		if failed < *maxFailures {
-			if ran++; !simulate(t, seed) {
+			if ran++; simulate(t, seed).failure != "" {
 				failed++
 			}
 		}
@@ -55,6 +62,38 @@ func TestSimulation(t *testing.T) {
 		run(*firstSeed + i)
 	}
 	t.Logf("%d seeds ran, and %d failed", ran, failed)
+}
+
+func TestASeedRepeatsPacketForPacket(t *testing.T) {
+	for i := range *seedCount / 3 {
+		seed := *firstSeed + i
+		first := simulate(t, seed)
+		processors := runtime.GOMAXPROCS(4)
+		second := simulate(t, seed)
+		runtime.GOMAXPROCS(processors)
+		require.NotZero(t, first.packets)
+		require.Equal(t, first.digest, second.digest, "seed %d sent %d packets, and then %d", seed, first.packets, second.packets)
+	}
+}
+
+func TestTheProgramsCallEveryExportedMethod(t *testing.T) {
+	files, err := filepath.Glob("*_test.go")
+	require.NoError(t, err)
+	var programs []byte
+	for _, file := range slices.DeleteFunc(files, func(file string) bool { return file == "live_test.go" }) {
+		text, err := os.ReadFile(file)
+		require.NoError(t, err)
+		programs = append(programs, text...)
+	}
+	for _, kind := range []reflect.Type{
+		reflect.TypeFor[*sctp.Association](), reflect.TypeFor[*sctp.Stream](), reflect.TypeFor[*sctp.Listener](),
+		reflect.TypeFor[*datachannel.Endpoint](), reflect.TypeFor[*datachannel.Channel](),
+	} {
+		for i := range kind.NumMethod() {
+			name := kind.Method(i).Name
+			require.True(t, regexp.MustCompile(`\.`+name+`\b`).Match(programs), "no program calls %v.%s", kind, name)
+		}
+	}
 }
 
 func onceFailed(t *testing.T) (seeds []uint64) {
@@ -72,22 +111,21 @@ func onceFailed(t *testing.T) (seeds []uint64) {
 	return seeds
 }
 
-func simulate(t *testing.T, seed uint64) (passed bool) {
+func simulate(t *testing.T, seed uint64) (w *world) {
 	t.Helper()
 	watchdog := time.AfterFunc(spinLimit, func() { panic(fmt.Sprintf("seed %d spins", seed)) })
 	defer watchdog.Stop()
-	var failure string
 	pprof.Do(t.Context(), pprof.Labels("seed", strconv.FormatUint(seed, 10)), func(context.Context) {
 		synctest.Test(t, func(*testing.T) {
-			w := newWorld(seed)
+			w = newWorld(seed)
 			if *onlySeed != 0 {
 				w.log = t.Output()
 			}
-			failure = w.run()
+			w.simulate()
 		})
 	})
-	if failure != "" {
-		t.Errorf("seed %d: %s", seed, failure)
+	if w.failure != "" {
+		t.Errorf("seed %d: %s", seed, w.failure)
 	}
-	return failure == ""
+	return w
 }

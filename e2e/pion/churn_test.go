@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sctp/sctp/internal/wire"
+
 	"github.com/stretchr/testify/assert"
 
 	"github.com/sctp/sctp/internal/netsim"
@@ -43,7 +45,7 @@ var pionsTrials = map[string]trial{
 func (c trial) churn(t *testing.T, p pair, round func(id uint16, messages []string) error) {
 	t.Helper()
 	if c.loseReconfig {
-		p.toPion.drop(sometimes(1, func(p packet) bool { return !p.has(chunkSack) }))
+		p.toPion.drop(sometimes(1, func(p packet) bool { return !p.has(wire.ChunkSack) }))
 		p.fromPion.drop(sometimes(2, isReconfig))
 	}
 	var wg sync.WaitGroup

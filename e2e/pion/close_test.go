@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sctp/sctp/internal/wire"
+
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -56,7 +58,7 @@ func TestReaderStartsAfterReset(t *testing.T) {
 		send(t, near, messages...)
 		require.NoError(t, near.Close())
 		time.Sleep(time.Minute)
-		require.NotEmpty(t, p.back.sent(answering(resultPerformed)))
+		require.NotEmpty(t, p.back.sent(answering(wire.ResultPerformed)))
 		expectEnd(t, accept(t, p.far), messages...)
 	})
 }
@@ -113,7 +115,7 @@ func TestCloseUnusedStreamTwice(t *testing.T) {
 		require.NoError(t, unused.Close())
 		expectQuiet(t, p)
 		assert.Len(t, p.out.sent(isRequest), 1)
-		assert.NotEmpty(t, p.back.sent(answering(resultPerformed)))
+		assert.NotEmpty(t, p.back.sent(answering(wire.ResultPerformed)))
 
 		near, far := open(t, p.near, 1), open(t, p.far, 1)
 		finish(t, near, far)
@@ -203,7 +205,7 @@ func TestPionsAnswerIsLostAndItReopens(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			setup{link: clean}.withBothChunks(t, func(t *testing.T, p pair) {
 				theirs, ours := openBoth(t, p.theirs, p.ours, 1)
-				answer, data := nth(1, answering(resultPerformed)), nth(lostData, isData)
+				answer, data := nth(1, answering(wire.ResultPerformed)), nth(lostData, isData)
 				p.fromPion.drop(func(p packet) bool { return answer(p) || data(p) })
 				finish(t, theirs, ours)
 
@@ -280,7 +282,7 @@ func TestLongInProgress(t *testing.T) {
 		time.Sleep(time.Millisecond)
 		require.NoError(t, near.Close())
 		time.Sleep(50 * time.Second)
-		require.NotEmpty(t, p.back.sent(answering(resultInProgress)))
+		require.NotEmpty(t, p.back.sent(answering(wire.ResultInProgress)))
 
 		p.out.drop(nil)
 		expectEnd(t, far, "unlucky")

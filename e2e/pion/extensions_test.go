@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sctp/sctp/internal/wire"
+
 	pionsctp "github.com/pion/sctp"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -35,9 +37,9 @@ func TestInterleaving(t *testing.T) {
 
 			metadata, _ := p.ours.Metadata()
 			assert.Equal(t, ours && theirs, metadata.MessageInterleavingEnabled)
-			unused := byte(chunkIData)
+			unused := byte(wire.ChunkIData)
 			if ours && theirs {
-				unused = chunkData
+				unused = wire.ChunkData
 			}
 			assert.Empty(t, p.toPion.sent(holding(unused)))
 			assert.Empty(t, p.fromPion.sent(holding(unused)))
@@ -71,7 +73,7 @@ func TestZeroChecksum(t *testing.T) {
 			unchecked := p.toPion.sent(zeroChecksum)
 			assert.Equal(t, metadata.ZeroChecksumSendingEnabled, len(unchecked) > 0)
 			assert.Equal(t, theirs, len(unchecked) > 0)
-			assert.False(t, slices.ContainsFunc(unchecked, holding(chunkInit, chunkCookieEcho)))
+			assert.False(t, slices.ContainsFunc(unchecked, holding(wire.ChunkInit, wire.ChunkCookieEcho)))
 			assert.Equal(t, ours, metadata.ZeroChecksumReceivingEnabled)
 			assert.Equal(t, ours, len(p.fromPion.sent(zeroChecksum)) > 0)
 		})
@@ -137,7 +139,7 @@ func TestPartialReliability(t *testing.T) {
 
 func TestWithoutPartialReliabilityNothingIsLost(t *testing.T) {
 	for name, s := range map[string]setup{
-		"pion lacks it": {link: clean, hide: []byte{chunkForwardTSN, chunkIForwardTSN}},
+		"pion lacks it": {link: clean, hide: []byte{wire.ChunkForwardTSN, wire.ChunkIForwardTSN}},
 		"we lack it":    {link: clean, ours: ourOptions(sctp.WithLoggerFactory(&testhook.Hooks{NoPartialReliability: true}))},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -178,7 +180,7 @@ func TestSNAP(t *testing.T) {
 				exchange(t, p, 2, 14)
 				metadata, _ := p.ours.Metadata()
 				assert.Equal(t, interleaving, metadata.MessageInterleavingEnabled)
-				handshake := p.toPion.sent(holding(chunkInit, chunkInitAck, chunkCookieEcho))
+				handshake := p.toPion.sent(holding(wire.ChunkInit, wire.ChunkInitAck, wire.ChunkCookieEcho))
 				assert.Equal(t, ours && theirs, len(handshake) == 0)
 			})
 		}

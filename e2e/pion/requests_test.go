@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sctp/sctp/internal/wire"
+
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -40,7 +42,7 @@ func TestRareRequestsFailAndClosesGoOn(t *testing.T) {
 			}
 			s.inBothRoles(t, test)
 
-			s.hide = []byte{chunkForwardTSN} // its handshake then looks like that of an unknown stack
+			s.hide = []byte{wire.ChunkForwardTSN} // its handshake then looks like that of an unknown stack
 			t.Run("unrecognised", func(t *testing.T) { s.inBothRoles(t, test) })
 		})
 	}
@@ -56,7 +58,7 @@ func TestResetOfAllStreamsIsNoFalseSuccess(t *testing.T) {
 }
 
 func TestPeerWithoutReconfigGetsNoRequest(t *testing.T) {
-	setup{link: clean, hide: []byte{chunkReconfig}}.inBothRoles(t, func(t *testing.T, p pair) {
+	setup{link: clean, hide: []byte{wire.ChunkReconfig}}.inBothRoles(t, func(t *testing.T, p pair) {
 		ours, theirs := openBoth(t, p.ours, p.theirs, 1)
 		send(t, ours, "queued")
 		require.ErrorIs(t, ours.(*sctp.Stream).CloseContext(t.Context()), errors.ErrUnsupported)

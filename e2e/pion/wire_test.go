@@ -13,22 +13,7 @@ import (
 )
 
 const (
-	chunkData        = 0
-	chunkInit        = 1
-	chunkInitAck     = 2
-	chunkSack        = 3
-	chunkCookieEcho  = 10
-	chunkIData       = 64
-	chunkReconfig    = 130
-	chunkForwardTSN  = 192
-	chunkIForwardTSN = 194
-
-	paramOutgoingReset       = 13
-	paramResponse            = 16
 	paramSupportedExtensions = 0x8008
-
-	resultPerformed  = 1
-	resultInProgress = 6
 
 	commonHeaderSize = 12
 	initHeaderSize   = 20
@@ -62,7 +47,7 @@ func (p packet) has(types ...byte) bool {
 // reconfigParams returns the values of the packet's RE-CONFIG parameters of one type.
 func (p packet) reconfigParams(paramType uint16) (values [][]byte) {
 	for chunk := range elements(p[commonHeaderSize:]) {
-		if chunk[0] != chunkReconfig {
+		if chunk[0] != wire.ChunkReconfig {
 			continue
 		}
 		for param := range elements(chunk[4:]) {
@@ -75,10 +60,10 @@ func (p packet) reconfigParams(paramType uint16) (values [][]byte) {
 }
 
 func anyPacket(packet) bool      { return true }
-func isData(p packet) bool       { return p.has(chunkData, chunkIData) }
-func isForwardTSN(p packet) bool { return p.has(chunkForwardTSN, chunkIForwardTSN) }
-func isReconfig(p packet) bool   { return p.has(chunkReconfig) }
-func isRequest(p packet) bool    { return len(p.reconfigParams(paramOutgoingReset)) > 0 }
+func isData(p packet) bool       { return p.has(wire.ChunkData, wire.ChunkIData) }
+func isForwardTSN(p packet) bool { return p.has(wire.ChunkForwardTSN, wire.ChunkIForwardTSN) }
+func isReconfig(p packet) bool   { return p.has(wire.ChunkReconfig) }
+func isRequest(p packet) bool    { return len(p.reconfigParams(wire.ParamOutgoingReset)) > 0 }
 func zeroChecksum(p packet) bool { return binary.BigEndian.Uint32(p[8:]) == 0 }
 
 func holding(types ...byte) func(packet) bool {
@@ -91,7 +76,7 @@ func containing(text string) func(packet) bool {
 
 func answering(result uint32) func(packet) bool {
 	return func(p packet) bool {
-		return slices.ContainsFunc(p.reconfigParams(paramResponse), func(response []byte) bool {
+		return slices.ContainsFunc(p.reconfigParams(wire.ParamResponse), func(response []byte) bool {
 			return binary.BigEndian.Uint32(response[4:]) == result
 		})
 	}
@@ -157,7 +142,7 @@ type hidingConn struct {
 }
 
 func (c hidingConn) Write(p []byte) (int, error) {
-	if len(c.hidden) == 0 || !packet(p).has(chunkInit, chunkInitAck) {
+	if len(c.hidden) == 0 || !packet(p).has(wire.ChunkInit, wire.ChunkInitAck) {
 		return c.Conn.Write(p)
 	}
 	const unassignedChunk = 63

@@ -5,33 +5,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sctp/sctp/internal/wire"
+
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
 	"github.com/sctp/sctp/datachannel"
-)
-
-const (
-	chunkData             = 0
-	chunkInit             = 1
-	chunkInitAck          = 2
-	chunkSack             = 3
-	chunkHeartbeat        = 4
-	chunkHeartbeatAck     = 5
-	chunkAbort            = 6
-	chunkShutdown         = 7
-	chunkShutdownAck      = 8
-	chunkError            = 9
-	chunkCookieEcho       = 10
-	chunkCookieAck        = 11
-	chunkShutdownComplete = 14
-	chunkAuth             = 15
-	chunkIData            = 64
-	chunkAsconfAck        = 128
-	chunkReconfig         = 130
-	chunkForwardTSN       = 192
-	chunkAsconf           = 193
-	chunkIForwardTSN      = 194
 )
 
 type fieldValues map[string][]uint64
@@ -53,17 +32,17 @@ var scenarios = map[string]scenario{
 			require.NoError(w.t, w.ends[client].Shutdown(w.ctx))
 		},
 		shows: fieldValues{chunk: {
-			chunkInit, chunkInitAck, chunkCookieEcho, chunkCookieAck, chunkData, chunkSack, chunkHeartbeat, chunkHeartbeatAck,
-			chunkReconfig, chunkShutdown, chunkShutdownAck, chunkShutdownComplete,
+			wire.ChunkInit, wire.ChunkInitAck, wire.ChunkCookieEcho, wire.ChunkCookieAck, wire.ChunkData, wire.ChunkSack, wire.ChunkHeartbeat, wire.ChunkHeartbeatAck,
+			wire.ChunkReconfig, wire.ChunkShutdown, wire.ChunkShutdownAck, wire.ChunkShutdownComplete,
 		}},
 	},
 	"loss with DATA": {
 		play:  func(w *world) { playLoss(w, false) },
-		shows: fieldValues{chunk: {chunkData, chunkForwardTSN}, gaps: {1, 2}, repeats: {1}},
+		shows: fieldValues{chunk: {wire.ChunkData, wire.ChunkForwardTSN}, gaps: {1, 2}, repeats: {1}},
 	},
 	"loss with I-DATA": {
 		play:  func(w *world) { playLoss(w, true) },
-		shows: fieldValues{chunk: {chunkIData, chunkIForwardTSN}, gaps: {1, 2}, repeats: {1}},
+		shows: fieldValues{chunk: {wire.ChunkIData, wire.ChunkIForwardTSN}, gaps: {1, 2}, repeats: {1}},
 	},
 	"every reconfiguration": {
 		play: playReconfiguration,
@@ -74,9 +53,9 @@ var scenarios = map[string]scenario{
 		play: func(w *world) {
 			w.connectBoth()
 			tag, first := w.serverTag(), w.clientTSN()
-			w.forge(seal(tag, item(chunkReconfig<<8, item(13, u32(first+9, 0, first-1, 1<<16|2)))))
-			w.forge(seal(tag, item(chunkReconfig<<8, item(13, u32(first, 0, first+5, 1<<16|2)))))
-			w.forge(seal(tag, item(chunkReconfig<<8, item(15, u32(first+1)), item(15, u32(first+2)))))
+			w.forge(seal(tag, item(wire.ChunkReconfig<<8, item(13, u32(first+9, 0, first-1, 1<<16|2)))))
+			w.forge(seal(tag, item(wire.ChunkReconfig<<8, item(13, u32(first, 0, first+5, 1<<16|2)))))
+			w.forge(seal(tag, item(wire.ChunkReconfig<<8, item(15, u32(first+1)), item(15, u32(first+2)))))
 		},
 		shows: fieldValues{result: {5, 6}, cause: {13}}, // bad sequence number, in progress; protocol violation
 	},
@@ -89,35 +68,35 @@ var scenarios = map[string]scenario{
 			w.connectBoth()
 			w.ends[client].Abort("a reason of odd length!")
 		},
-		shows: fieldValues{chunk: {chunkAbort}, cause: {12}},
+		shows: fieldValues{chunk: {wire.ChunkAbort}, cause: {12}},
 	},
 	"errors": {
 		play: func(w *world) {
 			w.connectBoth(sctp.WithEnableInterleaving(false), sctp.WithStreamCounts(4, 4))
 			tag, first := w.serverTag(), w.clientTSN()
 			w.forge(seal(tag, item(0xf0<<8, []byte("unknown"))))
-			w.forge(seal(tag, item(chunkData<<8|3, u32(first, 9<<16, 53), []byte("no such stream"))))
-			w.forge(seal(tag, item(chunkData<<8|3, u32(first+1, 0, 53))))
+			w.forge(seal(tag, item(wire.ChunkData<<8|3, u32(first, 9<<16, 53), []byte("no such stream"))))
+			w.forge(seal(tag, item(wire.ChunkData<<8|3, u32(first+1, 0, 53))))
 		},
-		shows: fieldValues{chunk: {chunkError, chunkAbort}, cause: {6, 1, 9}}, // unknown chunk, invalid stream, no user data
+		shows: fieldValues{chunk: {wire.ChunkError, wire.ChunkAbort}, cause: {6, 1, 9}}, // unknown chunk, invalid stream, no user data
 	},
 	"answers to odd INITs": {
 		play: func(w *world) {
 			w.connectBoth()
 			fields := u32(7, 1<<16, 1<<16|1, 1)
-			w.forge(seal(0, item(chunkInit<<8, fields, item(0xcfff, []byte("unknown")))))
-			w.forge(seal(0, item(chunkInit<<8, fields, item(11, []byte("host.example\x00")))))
-			w.forge(seal(0, item(chunkInit<<8, u32(7, 1<<16, 0, 1))))
+			w.forge(seal(0, item(wire.ChunkInit<<8, fields, item(0xcfff, []byte("unknown")))))
+			w.forge(seal(0, item(wire.ChunkInit<<8, fields, item(11, []byte("host.example\x00")))))
+			w.forge(seal(0, item(wire.ChunkInit<<8, u32(7, 1<<16, 0, 1))))
 		},
 		shows: fieldValues{parameter: {8}, cause: {5, 7}}, // unrecognized; unresolvable address, invalid parameter
 	},
 	"answer to an odd INIT ACK": {
 		play: func(w *world) {
 			w.conns[server].Out().SetFilter(func(packet []byte) bool {
-				if packet[12] != chunkInitAck {
+				if packet[12] != wire.ChunkInitAck {
 					return true
 				}
-				w.conns[client].Inject(seal(big.Uint32(packet[4:]), item(chunkInitAck<<8, packet[16:], item(0xcfff, []byte("unknown")))), 0)
+				w.conns[client].Inject(seal(big.Uint32(packet[4:]), item(wire.ChunkInitAck<<8, packet[16:], item(0xcfff, []byte("unknown")))), 0)
 				return false
 			})
 			w.connectBoth()
@@ -128,7 +107,7 @@ var scenarios = map[string]scenario{
 		play: func(w *world) {
 			echoes := 0
 			w.conns[client].Out().SetFilter(func(packet []byte) bool {
-				if packet[12] == chunkCookieEcho {
+				if packet[12] == wire.ChunkCookieEcho {
 					echoes++
 					return echoes > 2
 				}
@@ -151,13 +130,13 @@ var scenarios = map[string]scenario{
 			w.dial(sctp.WithAdler32Checksum(true))
 			w.transfer(1, false, sctp.ReliabilityTypeReliable)
 		},
-		shows: fieldValues{chunk: {chunkSack}},
+		shows: fieldValues{chunk: {wire.ChunkSack}},
 		adler: true,
 	},
 	"AUTH and ASCONF": {
 		play: playAddresses,
 		shows: fieldValues{
-			chunk: {chunkAuth, chunkAsconf, chunkAsconfAck},
+			chunk: {wire.ChunkAuth, wire.ChunkAsconf, wire.ChunkAsconfAck},
 			// Addresses; RFC 4895 §3; add, delete, set primary and adaptation (RFC 5061 §4.2).
 			parameter: {5, 6, 0x8002, 0x8003, 0x8004, 0xc001, 0xc002, 0xc004, 0xc006},
 		},
@@ -220,7 +199,7 @@ func playChannels(w *world) {
 }
 
 func playAddresses(w *world) {
-	w.dial(sctp.WithAuthKey(1, []byte("key")), sctp.WithAuthenticatedChunks(chunkIData, chunkCookieEcho), sctp.WithAdaptationIndication(7))
+	w.dial(sctp.WithAuthKey(1, []byte("key")), sctp.WithAuthenticatedChunks(wire.ChunkIData, wire.ChunkCookieEcho), sctp.WithAdaptationIndication(7))
 	w.transfer(1, false, sctp.ReliabilityTypeReliable)
 	t, ctx, a := w.t, w.ctx, w.ends[client]
 	for _, text := range []string{"192.0.2.3", "2001:db8::3"} {

@@ -12,6 +12,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/sctp/sctp/internal/wire"
+
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
@@ -165,21 +167,21 @@ func TestTsharkShowsDirectionAndTime(t *testing.T) {
 		return fmt.Sprintf("[sctp] [%d] [%d] [%d.%09d]", chunk, direction, start.Unix(), nanoseconds)
 	}
 	assert.Equal(t, []string{
-		want(chunkInit, outbound, 0), want(chunkInitAck, inbound, 24_691_356),
-		want(chunkCookieEcho, outbound, 24_691_356), want(chunkCookieAck, inbound, 49_382_712),
+		want(wire.ChunkInit, outbound, 0), want(wire.ChunkInitAck, inbound, 24_691_356),
+		want(wire.ChunkCookieEcho, outbound, 24_691_356), want(wire.ChunkCookieAck, inbound, 49_382_712),
 	}, got)
 }
 
 // The check above is worth something only if tshark does object to a bad packet.
 func TestTsharkComplainsOfBadPackets(t *testing.T) {
-	wrongChecksum := seal(1, item(chunkCookieAck<<8))
+	wrongChecksum := seal(1, item(wire.ChunkCookieAck<<8))
 	wrongChecksum[8]++
 	var file bytes.Buffer
 	recorder := trace.NewWriter(&file)
 	for _, packet := range [][]byte{
 		wrongChecksum,
-		seal(1, item(chunkSack<<8, u32(1))),
-		seal(1, item(chunkReconfig<<8, item(13, u32(1)))),
+		seal(1, item(wire.ChunkSack<<8, u32(1))),
+		seal(1, item(wire.ChunkReconfig<<8, item(13, u32(1)))),
 	} {
 		recorder.Tap(sctp.Outgoing, packet)
 	}

@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sctp/sctp/internal/wire"
+
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -172,10 +174,10 @@ func (w *world) forge(packet []byte) {
 	time.Sleep(time.Second)
 }
 
-func (w *world) serverTag() uint32 { return big.Uint32(w.first(server, chunkInitAck)[16:]) }
+func (w *world) serverTag() uint32 { return big.Uint32(w.first(server, wire.ChunkInitAck)[16:]) }
 
 // clientTSN is the client's first TSN, and so the number of its first request.
-func (w *world) clientTSN() uint32 { return big.Uint32(w.first(client, chunkInit)[28:]) }
+func (w *world) clientTSN() uint32 { return big.Uint32(w.first(client, wire.ChunkInit)[28:]) }
 
 func seal(tag uint32, chunks ...[]byte) []byte {
 	packet := slices.Concat(u32(5000<<16|5000, tag, 0), slices.Concat(chunks...))

@@ -18,7 +18,7 @@ import (
 )
 
 func main() {
-	seeds := flag.String("seeds", "300", "how many seeds may run for each bug")
+	seeds := flag.String("seeds", "50000", "how many seeds may run for each bug")
 	flag.Parse()
 	if err := run(context.Background(), *seeds, flag.Args()); err != nil {
 		fmt.Fprintln(os.Stderr, "plant:", err)
@@ -43,7 +43,7 @@ func run(ctx context.Context, seeds string, names []string) error {
 	defer func() { _ = os.RemoveAll(scratch) }()
 	sim := simulation{filepath.Dir(strings.TrimSpace(string(module))), scratch, seeds}
 
-	if failure, err := sim.run(ctx, nil); err != nil {
+	if failure, err := (simulation{sim.root, scratch, "1000"}).run(ctx, nil); err != nil {
 		return err
 	} else if failure != "" {
 		return fmt.Errorf("the simulation fails with no bug planted: %s", failure)
@@ -60,7 +60,7 @@ func run(ctx context.Context, seeds string, names []string) error {
 		if failure == "" {
 			missed, failure = append(missed, b.name), "MISSED"
 		}
-		fmt.Printf("%-22s %s\n", b.name, failure)
+		fmt.Printf("%-24s %s\n", b.name, failure)
 	}
 	if missed != nil {
 		return fmt.Errorf("the simulation missed %s", strings.Join(missed, ", "))

@@ -13,6 +13,7 @@ type Hooks struct {
 	FirstMID             uint32 // where streams start counting; both ends must agree
 	NoReconfig           bool
 	NoPartialReliability bool
+	Stranger             bool // takes every peer for an unknown one
 
 	Scheduler Scheduler // may be nil
 }
@@ -20,8 +21,19 @@ type Hooks struct {
 // Scheduler lets a simulation decide the order of the goroutines whose order matters, so that a
 // run repeats exactly.
 type Scheduler interface {
-	// Go stands for the go statement that starts the sender or the callbacks.
-	Go(work func())
+	// Go stands for the start of one of an association's own goroutines.
+	Go(job Job, work func())
 	// Block makes a call that waits, and returns when the caller's turn has come again.
 	Block(wait func())
 }
+
+// Job is what one of an association's own goroutines does.
+type Job uint8
+
+// The jobs.
+const (
+	Timer Job = iota
+	Sender
+	Callbacks
+	Jobs // their number
+)

@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/sctp/sctp/internal/wire"
+
 	"github.com/sctp/sctp/cmd/sctp/internal/capture"
 )
 
@@ -107,7 +109,7 @@ func newAssociation(p capture.Packet, key routeKey, q *quotas) (*Association, Si
 func (a *Association) absorb(twin *End, side Side, start time.Duration) {
 	end := &a.Ends[side]
 	end.Packets += twin.Packets
-	end.chunks[chunkInit] += twin.chunks[chunkInit]
+	end.chunks[wire.ChunkInit] += twin.chunks[wire.ChunkInit]
 	if end.probe == (probe{}) {
 		end.probe = twin.probe
 	}
@@ -160,30 +162,30 @@ func (a *Association) add(p capture.Packet, from Side, zeroChecksum bool) {
 
 func (a *Association) addChunk(from Side, c item) {
 	switch kind := c.chunkType(); kind {
-	case chunkData, chunkIData:
+	case wire.ChunkData, wire.ChunkIData:
 		if d, ok := parseData(c); ok {
 			a.addData(from, d)
 		}
-	case chunkSack, chunkNRSack:
+	case wire.ChunkSack, wire.ChunkNRSack:
 		if sack, ok := parseSack(c); ok && a.addAck(from.Other(), sack) {
 			a.addWindow(from, sack.window)
 		}
-	case chunkForwardTSN, chunkIForwardTSN:
+	case wire.ChunkForwardTSN, wire.ChunkIForwardTSN:
 		if len(c.value) >= 4 {
 			a.Ends[from].Sent.abandon(c.u32(0))
 			a.recordFlight(from)
 		}
-	case chunkReconfig:
+	case wire.ChunkReconfig:
 		a.addReconfig(from, c)
-	case chunkInit, chunkInitAck, chunkCookieEcho, chunkCookieAck:
+	case wire.ChunkInit, wire.ChunkInitAck, wire.ChunkCookieEcho, wire.ChunkCookieAck:
 		a.addHandshake(from, c)
-	case chunkHeartbeat:
-		a.sendProbe(from, chunkHeartbeatAck, c.value)
-	case chunkHeartbeatAck:
+	case wire.ChunkHeartbeat:
+		a.sendProbe(from, wire.ChunkHeartbeatAck, c.value)
+	case wire.ChunkHeartbeatAck:
 		a.answerProbe(from.Other(), kind, c.value)
-	case chunkShutdown, chunkShutdownAck, chunkShutdownComplete, chunkAbort:
+	case wire.ChunkShutdown, wire.ChunkShutdownAck, wire.ChunkShutdownComplete, wire.ChunkAbort:
 		a.addEnding(from, c)
-	case chunkError:
+	case wire.ChunkError:
 		causes, _ := describeCauses(c)
 		a.report(errorChunk, a.now, "%s reported an error: %s.", a.Ends[from].Name, causes)
 	default:
@@ -198,11 +200,11 @@ func (a *Association) addHandshake(from Side, c item) {
 		a.Ends[from].setOffer(offer)
 	}
 	switch c.chunkType() {
-	case chunkInit:
-		a.sendProbe(from, chunkInitAck, nil)
-	case chunkCookieEcho:
-		a.sendProbe(from, chunkCookieAck, nil)
-	case chunkCookieAck:
+	case wire.ChunkInit:
+		a.sendProbe(from, wire.ChunkInitAck, nil)
+	case wire.ChunkCookieEcho:
+		a.sendProbe(from, wire.ChunkCookieAck, nil)
+	case wire.ChunkCookieAck:
 		a.establish()
 		fallthrough
 	default:
@@ -290,7 +292,7 @@ func (a *Association) addEnding(from Side, c item) {
 		return
 	}
 	switch name := a.Ends[from].Name; c.chunkType() {
-	case chunkShutdown:
+	case wire.ChunkShutdown:
 		if len(c.value) >= 4 {
 			a.addAck(from.Other(), sackChunk{cumulative: c.u32(0)})
 		}
@@ -298,10 +300,10 @@ func (a *Association) addEnding(from Side, c item) {
 			a.shutdown.mark(a.now)
 			a.closer = from
 		}
-	case chunkShutdownComplete:
+	case wire.ChunkShutdownComplete:
 		a.Ended.mark(a.now)
 		a.Ending = fmt.Sprintf("shut down by %s", name)
-	case chunkAbort:
+	case wire.ChunkAbort:
 		causes, deliberate := describeCauses(c)
 		a.Ended.mark(a.now)
 		a.Ending = fmt.Sprintf("aborted by %s: %s", name, causes)

@@ -5,48 +5,15 @@ import (
 	"fmt"
 	"iter"
 
+	"github.com/sctp/sctp/internal/wire"
+
 	"github.com/sctp/sctp/cmd/sctp/internal/capture"
 )
 
 type chunkType uint8
 
-const (
-	chunkData             chunkType = 0
-	chunkInit             chunkType = 1
-	chunkInitAck          chunkType = 2
-	chunkSack             chunkType = 3
-	chunkHeartbeat        chunkType = 4
-	chunkHeartbeatAck     chunkType = 5
-	chunkAbort            chunkType = 6
-	chunkShutdown         chunkType = 7
-	chunkShutdownAck      chunkType = 8
-	chunkError            chunkType = 9
-	chunkCookieEcho       chunkType = 10
-	chunkCookieAck        chunkType = 11
-	chunkShutdownComplete chunkType = 14
-	chunkAuth             chunkType = 15
-	chunkNRSack           chunkType = 16
-	chunkIData            chunkType = 64
-	chunkAsconfAck        chunkType = 128
-	chunkReconfig         chunkType = 130
-	chunkPad              chunkType = 132
-	chunkForwardTSN       chunkType = 192
-	chunkAsconf           chunkType = 193
-	chunkIForwardTSN      chunkType = 194
-)
-
-var chunkNames = map[chunkType]string{
-	chunkData: "DATA", chunkInit: "INIT", chunkInitAck: "INIT ACK", chunkSack: "SACK",
-	chunkHeartbeat: "HEARTBEAT", chunkHeartbeatAck: "HEARTBEAT ACK", chunkAbort: "ABORT",
-	chunkShutdown: "SHUTDOWN", chunkShutdownAck: "SHUTDOWN ACK", chunkError: "ERROR",
-	chunkCookieEcho: "COOKIE ECHO", chunkCookieAck: "COOKIE ACK", chunkShutdownComplete: "SHUTDOWN COMPLETE",
-	chunkAuth: "AUTH", chunkNRSack: "NR-SACK", chunkIData: "I-DATA", chunkAsconfAck: "ASCONF-ACK",
-	chunkReconfig: "RE-CONFIG", chunkPad: "PAD", chunkForwardTSN: "FORWARD-TSN", chunkAsconf: "ASCONF",
-	chunkIForwardTSN: "I-FORWARD-TSN",
-}
-
 func (t chunkType) String() string {
-	if name, known := chunkNames[t]; known {
+	if name, known := wire.ChunkNames[uint8(t)]; known {
 		return name
 	}
 	return fmt.Sprintf("type %d", uint8(t))
@@ -114,7 +81,7 @@ type dataChunk struct {
 
 func parseData(c item) (dataChunk, bool) {
 	header := 12
-	if c.chunkType() == chunkIData {
+	if c.chunkType() == wire.ChunkIData {
 		header = 16
 	}
 	if len(c.value) < header {
@@ -124,7 +91,7 @@ func parseData(c item) (dataChunk, bool) {
 		tsn: c.u32(0), stream: c.u16(4), first: c.has(flagBegin), last: c.has(flagEnd),
 		size: c.size - header, payload: c.value[header:],
 	}
-	if d.first || c.chunkType() == chunkData {
+	if d.first || c.chunkType() == wire.ChunkData {
 		d.ppid = c.u32(header - 4)
 	}
 	return d, true
@@ -140,14 +107,14 @@ type sackChunk struct {
 
 func parseSack(c item) (sackChunk, bool) {
 	header := 12
-	if c.chunkType() == chunkNRSack { // two lists of gaps, one after the other
+	if c.chunkType() == wire.ChunkNRSack { // two lists of gaps, one after the other
 		header = 16
 	}
 	if len(c.value) < header {
 		return sackChunk{}, false
 	}
 	gaps, duplicates := int(c.u16(8)), int(c.u16(10))
-	if c.chunkType() == chunkNRSack {
+	if c.chunkType() == wire.ChunkNRSack {
 		gaps, duplicates = gaps+duplicates, int(c.u16(12))
 	}
 	list := c.value[header:]

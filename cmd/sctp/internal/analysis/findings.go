@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/sctp/sctp/internal/wire"
 )
 
 const (
@@ -151,10 +153,10 @@ func (a *Association) judgeHandshakeAndShutdown() {
 		if a.Established.Known || a.Ended.Known || end.Sent.Chunks+other.Sent.Chunks > 0 {
 			break
 		}
-		asked := chunkInit
-		if end.probe.answer == chunkCookieAck {
-			asked = chunkCookieEcho
-		} else if end.probe.answer != chunkInitAck {
+		asked := wire.ChunkInit
+		if end.probe.answer == wire.ChunkCookieAck {
+			asked = wire.ChunkCookieEcho
+		} else if end.probe.answer != wire.ChunkInitAck {
 			continue
 		}
 		if a.now-a.Start < patience && end.chunks[asked] == 1 {
@@ -167,7 +169,7 @@ func (a *Association) judgeHandshakeAndShutdown() {
 	}
 
 	if waited := a.now - a.shutdown.At; a.shutdown.Known && !a.Ended.Known {
-		if a.Ends[0].chunks[chunkShutdownAck]+a.Ends[1].chunks[chunkShutdownAck] > 0 {
+		if a.Ends[0].chunks[wire.ChunkShutdownAck]+a.Ends[1].chunks[wire.ChunkShutdownAck] > 0 {
 			a.Ending = "shut down by " + a.Ends[a.closer].Name + ", with no SHUTDOWN COMPLETE in the trace"
 		} else if waited >= longWait {
 			a.report(shutdownUnfinished, a.shutdown.At, "%s began to shut down, and %s had not agreed %s later.",
@@ -179,7 +181,7 @@ func (a *Association) judgeHandshakeAndShutdown() {
 func (a *Association) judgeTransfer(sender Side) {
 	end, other := &a.Ends[sender], &a.Ends[sender.Other()]
 	sent := &end.Sent
-	if other.Packets == 0 && end.chunks[chunkInit] == 0 {
+	if other.Packets == 0 && end.chunks[wire.ChunkInit] == 0 {
 		a.report(oneWay, a.Start, "The trace has no packet from %s.", other.Name)
 	}
 	if waited := sent.waited(a.now); waited >= longWait && !other.window.closed.Known {

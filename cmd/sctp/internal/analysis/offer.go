@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/sctp/sctp/internal/wire"
 )
 
 // Offer is what an end announced in its INIT or INIT ACK (RFC 9260 §3.3.2).
@@ -29,12 +31,12 @@ const (
 )
 
 var extensionNames = map[chunkType]string{
-	chunkReconfig: extensionReset, chunkForwardTSN: extensionPartial, chunkIData: "interleaving",
-	chunkAuth: "AUTH", chunkAsconf: "ASCONF", chunkNRSack: "NR-SACK",
+	wire.ChunkReconfig: extensionReset, wire.ChunkForwardTSN: extensionPartial, wire.ChunkIData: "interleaving",
+	wire.ChunkAuth: "AUTH", wire.ChunkAsconf: "ASCONF", wire.ChunkNRSack: "NR-SACK",
 }
 
 func parseOffer(c item) *Offer {
-	if kind := c.chunkType(); kind != chunkInit && kind != chunkInitAck || len(c.value) < 16 {
+	if kind := c.chunkType(); kind != wire.ChunkInit && kind != wire.ChunkInitAck || len(c.value) < 16 {
 		return nil
 	}
 	o := &Offer{tag: c.u32(0), Window: c.u32(4), OutgoingStreams: c.u16(8), IncomingStreams: c.u16(10), firstTSN: c.u32(12)}

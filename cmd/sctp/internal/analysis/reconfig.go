@@ -7,17 +7,11 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/sctp/sctp/internal/wire"
 )
 
-// Parameters of RE-CONFIG (RFC 6525 §4).
 const (
-	paramOutgoingReset    = 13
-	paramIncomingReset    = 14
-	paramAssociationReset = 15
-	paramResponse         = 16
-	paramAddOutgoing      = 17
-	paramAddIncoming      = 18
-
 	// rememberedRequests is how far back a repeated request is recognised.
 	rememberedRequests = 256
 	unheardSends       = 4
@@ -27,18 +21,8 @@ const (
 // Result is the answer to a request (RFC 6525 §4.4).
 type Result uint32
 
-const (
-	resultNothingToDo Result = iota
-	resultPerformed
-	resultDenied
-	resultWrongSSN
-	resultBusy
-	resultBadSequence
-	resultInProgress
-)
-
 // Succeeded reports whether the request was carried out.
-func (r Result) Succeeded() bool { return r <= resultPerformed }
+func (r Result) Succeeded() bool { return r <= wire.ResultPerformed }
 
 func (r Result) String() string {
 	names := [...]string{
@@ -77,13 +61,13 @@ func (a *Association) addReconfig(from Side, c item) {
 	for p := range items(c.value) {
 		switch {
 		case len(p.value) < 4:
-		case p.kind == paramResponse && len(p.value) >= 8:
+		case p.kind == wire.ParamResponse && len(p.value) >= 8:
 			a.addResponse(from, p)
-		case p.kind == paramOutgoingReset && len(p.value) >= 12:
+		case p.kind == wire.ParamOutgoingReset && len(p.value) >= 12:
 			a.addRequest(from, p)
 			a.addImpliedAnswer(a.Ends[from.Other()].requests.bySequence[p.u32(4)])
-		case p.kind == paramIncomingReset, p.kind == paramAssociationReset,
-			(p.kind == paramAddOutgoing || p.kind == paramAddIncoming) && len(p.value) >= 6:
+		case p.kind == wire.ParamIncomingReset, p.kind == wire.ParamTSNReset,
+			(p.kind == wire.ParamAddOutgoing || p.kind == wire.ParamAddIncoming) && len(p.value) >= 6:
 			a.addRequest(from, p)
 		}
 	}
@@ -120,17 +104,17 @@ func (a *Association) addRequest(from Side, p item) {
 	book.bySequence[sequence], book.order = r, append(book.order, sequence)
 
 	switch p.kind {
-	case paramOutgoingReset:
+	case wire.ParamOutgoingReset:
 		ids := streamIDs(p.value[12:])
 		a.beginReset(r, p.u32(8), ids)
 		r.subject = "reset " + a.nameStreams(from, ids)
-	case paramIncomingReset:
+	case wire.ParamIncomingReset:
 		r.subject = "reset the incoming direction of " + a.nameStreams(from.Other(), streamIDs(p.value[4:]))
-	case paramAssociationReset:
+	case wire.ParamTSNReset:
 		r.subject = "reset the association's sequence numbers"
-	case paramAddOutgoing:
+	case wire.ParamAddOutgoing:
 		r.subject = "add " + Count(int(p.u16(4)), "outgoing stream")
-	case paramAddIncoming:
+	case wire.ParamAddIncoming:
 		r.subject = "add " + Count(int(p.u16(4)), "incoming stream")
 	}
 }
@@ -205,8 +189,8 @@ func (a *Association) addImpliedAnswer(r *request) {
 	if r == nil || r.finished {
 		return
 	}
-	if r.kind == paramIncomingReset {
-		a.finishRequest(r, resultPerformed)
+	if r.kind == wire.ParamIncomingReset {
+		a.finishRequest(r, wire.ResultPerformed)
 	} else {
 		r.implied = !r.interim.Known
 	}
@@ -220,7 +204,7 @@ func (a *Association) addResponse(from Side, p item) {
 	if r.sends == 1 && !r.interim.Known {
 		a.addRTT(r.from, a.now-r.sentAt)
 	}
-	if result == resultInProgress || result == resultBusy {
+	if result == wire.ResultInProgress || result == wire.ResultBusy {
 		r.interim.mark(a.now)
 		r.reason, r.implied = result, false
 		return
@@ -228,14 +212,14 @@ func (a *Association) addResponse(from Side, p item) {
 
 	asker, answerer := a.Ends[r.from].Name, a.Ends[from].Name
 	switch took := a.now - r.sentAt; {
-	case result == resultDenied:
+	case result == wire.ResultDenied:
 		a.report(denied, a.now, "%s denied the request from %s to %s.", answerer, asker, r.subject)
 	case !result.Succeeded():
 		a.report(failed, a.now, "%s answered the request from %s to %s with an error: %s.", answerer, asker, r.subject, result)
 	case took >= longWait:
 		a.report(slowRequest, r.sentAt, "The request from %s to %s took %s, and was sent %s.", asker, r.subject, Span(took), times(r.sends))
 	}
-	if r.kind == paramAssociationReset && result.Succeeded() {
+	if r.kind == wire.ParamTSNReset && result.Succeeded() {
 		a.resetAssociation(r, p)
 	}
 	a.finishRequest(r, result)
@@ -249,7 +233,7 @@ func (a *Association) resetAssociation(r *request, response item) {
 		for _, id := range a.streamsInUse(side) {
 			life := a.streams[id].current[side]
 			life.markRequested(side, r.sentAt)
-			a.finishHalf(life, all, resultPerformed)
+			a.finishHalf(life, all, wire.ResultPerformed)
 		}
 	}
 	if len(response.value) >= 16 {
@@ -292,7 +276,7 @@ func (a *Association) judgeRequest(r *request) {
 		return
 	}
 	if r.implied {
-		a.finishRequest(r, resultPerformed)
+		a.finishRequest(r, wire.ResultPerformed)
 		return
 	}
 	defer a.release(r)

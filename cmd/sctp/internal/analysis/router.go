@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/sctp/sctp/internal/wire"
+
 	"github.com/sctp/sctp/cmd/sctp/internal/capture"
 )
 
@@ -45,13 +47,13 @@ func (r *router) find(p capture.Packet) (*Association, Side) {
 	kind, offer := first.chunkType(), parseOffer(first)
 
 	switch {
-	case kind == chunkInit && offer != nil:
+	case kind == wire.ChunkInit && offer != nil:
 		back := r.lookUp(key.reversed(offer.tag), func() route {
 			a, from := r.begin(p, key)
 			return route{association: a, from: from.Other(), offer: offer}
 		})
 		return back.association, back.from.Other()
-	case (kind == chunkAbort || kind == chunkShutdownComplete) && first.has(flagReflected):
+	case (kind == wire.ChunkAbort || kind == wire.ChunkShutdownComplete) && first.has(flagReflected):
 		if back, known := r.routes[key.reversed(key.tag)]; known {
 			return back.association, back.from.Other()
 		}
@@ -115,7 +117,7 @@ func (r *router) begin(p capture.Packet, key routeKey) (*Association, Side) {
 func (r *router) adopt(p capture.Packet, key routeKey, first item) route {
 	var best route
 	sack, isSack := parseSack(first)
-	isSack = isSack && first.chunkType() == chunkSack
+	isSack = isSack && first.chunkType() == wire.ChunkSack
 	for _, a := range r.associations {
 		for from := range Side(2) {
 			sender, receiver := &a.Ends[from], &a.Ends[from.Other()]

@@ -40,7 +40,15 @@ type reusedID struct {
 
 func (u *reuser) act() {
 	for st := u.accepted(); st != nil; st = u.accepted() {
+		first, generation := u.read(st), 0
+		_, _ = fmt.Sscanf(first[0], "%d/%d/", new(int), &generation)
+		// The generations in between had every message abandoned, and the library has closed them.
+		r := &u.ids[st.id]
+		for u.unreliable && len(r.streams) < generation {
+			r.streams, r.got = append(r.streams, nil), append(r.got, nil)
+		}
 		u.begin(st)
+		r.got[len(r.got)-1] = first
 	}
 	for id := range u.ids {
 		r := &u.ids[id]
@@ -49,6 +57,9 @@ func (u *reuser) act() {
 		}
 		for g := r.unread; g < len(r.streams); g++ {
 			st := r.streams[g]
+			if st == nil {
+				continue
+			}
 			if r.got[g] = append(r.got[g], u.read(st)...); atEOF(st) {
 				u.checkGeneration(st.id, g)
 				u.close(st)
@@ -63,12 +74,10 @@ func (u *reuser) begin(st *generation) {
 	if slices.Contains(r.streams, st) || len(r.streams) == u.generations {
 		u.fail("id %d: generation %d is not a fresh stream", st.id, len(r.streams))
 	}
-	for i, text := range u.texts(st.id, len(r.streams)) {
-		if u.unreliable && i > 0 { // the first, as in DCEP, tells the peer of the stream
-			st.out.reliability.kind = ReliabilityTypeRexmit
-		}
-		u.write(st, text)
+	if u.unreliable {
+		st.out.reliability.kind = ReliabilityTypeRexmit
 	}
+	u.write(st, u.texts(st.id, len(r.streams))...)
 	r.streams, r.got = append(r.streams, st), append(r.got, nil)
 	if u.leads {
 		u.close(st)
@@ -79,7 +88,7 @@ func (u *reuser) begin(st *generation) {
 func (u *reuser) checkGeneration(id streamID, generation int) {
 	got, want := u.ids[id].got[generation], u.texts(id, generation)
 	if u.unreliable {
-		want = append(want[:1], slices.DeleteFunc(want[1:], func(text string) bool { return !slices.Contains(got, text) })...)
+		want = slices.DeleteFunc(want, func(text string) bool { return !slices.Contains(got, text) })
 	}
 	if !slices.Equal(got, want) {
 		u.fail("id %d, generation %d: read %.20q before EOF, want %.20q", id, generation, got, want)
@@ -88,7 +97,9 @@ func (u *reuser) checkGeneration(id streamID, generation int) {
 
 func (u *reuser) done() bool {
 	return len(u.streams.lines) == 0 && u.sender.idle() &&
-		!slices.ContainsFunc(u.ids, func(r reusedID) bool { return r.unread < u.generations })
+		!slices.ContainsFunc(u.ids, func(r reusedID) bool {
+			return r.unread < len(r.streams) || (r.unread < u.generations && (u.leads || !u.unreliable))
+		})
 }
 
 // watch checks one of our packets, and tells the peer's side of the requests in it.
@@ -119,7 +130,7 @@ func (u *reuser) answered(seq requestSeq) bool { return u.answers[seq] == result
 func (u *reuser) checkArrival() {
 	for id, r := range u.ids {
 		for g := 1; g < len(r.streams); g++ {
-			if r.streams[g].in.heard && r.streams[g-1].out.state != outReset {
+			if r.streams[g-1] != nil && len(r.got[g]) > 0 && r.streams[g-1].out.state != outReset {
 				u.fail("id %d: data of generation %d overtook the answer to our reset", id, g)
 			}
 		}
@@ -210,25 +221,34 @@ var mishaps = []mishap{
 	{"delayed past its retransmission", []time.Duration{300 * time.Millisecond}},
 }
 
-// everyMishap plays an exchange with every choice of up to so many mishaps, and returns the number
-// of runs. Each mishap changes the packets after it, so the choices form a tree.
-func (e reuseExchange) everyMishap(t *testing.T, more int, chosen map[int]mishap, from int) (runs int) {
-	packets := 0
-	e.run(t, func(*node, sentPacket) []time.Duration {
-		packets++
-		if m, ok := chosen[packets-1]; ok {
-			return m.delays
-		}
-		return arrives
-	}, func() string { return fmt.Sprint("packets ", chosen) })
+// everyMishap plays something with every choice of up to so many mishaps, and returns the number of
+// runs. Each mishap changes the packets after it, so the choices form a tree.
+func everyMishap(more int, play func(fate func(*node, sentPacket) []time.Duration, what func() string)) int {
+	chosen := map[int]mishap{}
+	var from func(first, more int) int
+	from = func(first, more int) (runs int) {
+		packets := 0
+		play(func(*node, sentPacket) []time.Duration {
+			packets++
+			if m, ok := chosen[packets-1]; ok {
+				return m.delays
+			}
+			return arrives
+		}, func() string { return fmt.Sprint("packets ", chosen) })
 
-	for i := from; more > 0 && i < packets; i++ {
-		for _, chosen[i] = range mishaps {
-			runs += e.everyMishap(t, more-1, chosen, i+1)
+		for i := first; more > 0 && i < packets; i++ {
+			for _, chosen[i] = range mishaps {
+				runs += from(i+1, more-1)
+			}
+			delete(chosen, i)
 		}
-		delete(chosen, i)
+		return runs + 1
 	}
-	return runs + 1
+	return from(0, more)
+}
+
+func (e reuseExchange) everyMishap(t *testing.T, most int) int {
+	return everyMishap(most, func(fate func(*node, sentPacket) []time.Duration, what func() string) { e.run(t, fate, what) })
 }
 
 func labelled(count int) func(streamID, int) []string {
@@ -245,7 +265,7 @@ func TestCloseAndReuseSurviveEveryTwoMishaps(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			withEachFormat(t, func(t *testing.T, format ClientOption) {
 				e := reuseExchange{options: []ClientOption{format}, ids: 1, generations: 2, texts: labelled(1), bothLead: both, snap: true}
-				runs := e.everyMishap(t, 2, map[int]mishap{}, 0)
+				runs := e.everyMishap(t, 2)
 				t.Log(runs, "runs")
 				require.Greater(t, runs, 1000)
 			})
@@ -262,7 +282,7 @@ func TestCloseAndReuseInEveryCombinationOfExtensions(t *testing.T) {
 				hooked(func(h *testhook.Hooks) { h.NoPartialReliability = !partial }),
 			}}
 			for _, e.bothLead = range []bool{false, true} {
-				e.everyMishap(t, 1, map[int]mishap{}, 0)
+				e.everyMishap(t, 1)
 			}
 			e.ids, e.generations, e.texts = 4, 8, mixedSizes
 			for seed := range uint64(reuseSeeds) {
