@@ -38,6 +38,9 @@ type quirks struct {
 	// reassemblesByTSN: it stalls on ordered messages whose TSNs are mixed with another stream's, and
 	// FORWARD-TSN makes it drop what it has of other messages. Only stacks without I-DATA do.
 	reassemblesByTSN bool
+	// countsSacks: it repairs a loss only after three SACKs that each report more, and may stall for
+	// good if its timer must do that. The first packets behind a gap each get a SACK of their own.
+	countsSacks bool
 
 	// The flags below say what a peer is known to do. Their careful value is false.
 
@@ -61,7 +64,7 @@ var (
 	unknownPeer = quirks{
 		cannotDeferResets: true, answersOnlyWhenAsked: true, performsRepeats: true, pipelinesResets: true,
 		renumbersRepeats: true, reusesIDsEarly: true, ignoresEmptyList: true, needsPerformed: true,
-		opensChannelsSlowly: true, dropsAheadOfSkipped: true, reassemblesByTSN: true,
+		opensChannelsSlowly: true, dropsAheadOfSkipped: true, reassemblesByTSN: true, countsSacks: true,
 	}
 	thisLibrary = quirks{
 		recognised: true, takesEveryRequest: true, sendsEveryAnswer: true, guardsNewTSNs: true, pairsGenerations: true,

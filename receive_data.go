@@ -142,7 +142,13 @@ func (r *receiver) afterPacket() {
 	if r.paths.sources != nil {
 		r.dataFrom = r.heardFrom
 	}
-	r.acks.onPacket(r.now, r.received.HasGaps())
+	gaps, prompt := r.received.HasGaps(), r.acks.prompt > 0
+	r.acks.onPacket(r.now, gaps)
+	if r.quirks.countsSacks && gaps && prompt { // a SACK that waited for the batch to end would cover them all
+		sack := appendSack(nil, r.agreed.chunkRoom(), &r.received, uint32(r.free()), r.acks.duplicates)
+		r.sendControl(r.paths.confirmedOr(r.heardFrom), sack)
+		r.sackSent()
+	}
 	if r.quirks.waitsForSackToClose {
 		r.acks.dueAt = r.acks.dueAt.or(r.now.add(thinAckDelay))
 	}

@@ -135,6 +135,7 @@ func (r *reconfig) prepare() *request {
 			r.begin()
 			r.setGates()
 		case q.kind == paramOutgoingReset:
+			r.askForLateReceipt(q)
 			return q
 		default:
 			var chunks []byte

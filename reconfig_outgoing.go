@@ -208,7 +208,9 @@ func (r *reconfig) beginOutgoing(q *request) {
 	for _, g := range q.generations {
 		g.out.queue.Front().Meta.mark.requested = true
 	}
-	r.askForReceipt(q)
+	if !r.quirks.reassemblesByTSN {
+		r.askForReceipt(q)
+	}
 }
 
 // finishOutgoing follows H3 and H4.

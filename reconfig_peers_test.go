@@ -387,6 +387,35 @@ func TestAnUnknownPeerGetsAResetOnlyAfterItHasTheData(t *testing.T) {
 	s.expectResetWithReceipt(ourTSN+1, ourReset(ourTSN, peerTSN-1, ourTSN, 1))
 }
 
+func TestAnUnknownPeerWithoutIDataGetsNoSpareTSNBetweenMessagesThatMayWait(t *testing.T) {
+	s := likeAiortc(t)
+	closing, other := s.open(1), s.open(2)
+	s.write(closing, "last")
+	s.close(closing)
+	s.take()
+	s.write(other, "lost")
+	s.take()
+	s.send(sackOf(ourTSN))
+	s.expectReconfig(ourReset(ourTSN, peerTSN-1, ourTSN, 1))
+	s.write(other, "waits")
+	require.EqualValues(t, ourTSN+2, s.expectData().tsn)
+}
+
+func TestAnUnknownPeerGetsASackForEachOfTheFirstPacketsBehindAGap(t *testing.T) {
+	s := likeAiortc(t)
+	for i := range 6 { // in one batch
+		s.core.receive(s.packet(s.header.tag, s.data(peerTSN+1+tsn(i), 1, mid(1+i), "waits")), s.from)
+	}
+	var reach []int
+	for _, c := range chunksOf(s.take(), chunkSack) {
+		var sack sackChunk
+		require.True(t, sack.parse(c))
+		_, last := sack.gap(0)
+		reach = append(reach, last)
+	}
+	require.Equal(t, []int{2, 3, 4, 7}, reach)
+}
+
 func TestAnUnknownPeerIsNeverToldThatThereWasNothingToDo(t *testing.T) {
 	s := likeAiortc(t)
 	for _, i := range []requestSeq{1, 0, 2, 3, 0} {

@@ -31,6 +31,14 @@ func (r *reconfig) askForReceipt(q *request) {
 	}
 }
 
+// askForLateReceipt is for a peer that reassembles by TSN, which would drop the messages that wait on
+// both sides of a spare TSN. It gets a receipt only if nothing is outstanding when the reset leaves.
+func (r *reconfig) askForLateReceipt(q *request) {
+	if s := r.sender; r.quirks.reassemblesByTSN && q.sends == 0 && s.chunks.Len() == 0 && s.unfinished == nil {
+		r.askForReceipt(q)
+	}
+}
+
 func (r *reconfig) dropReceipt(q *request) {
 	if q.receipt {
 		q.receipt, q.polling = false, false

@@ -153,7 +153,7 @@ func (a *Association) judgeHandshakeAndShutdown() {
 		if a.Established.Known || a.Ended.Known || end.Sent.Chunks+other.Sent.Chunks > 0 {
 			break
 		}
-		asked := wire.ChunkInit
+		asked := chunkType(wire.ChunkInit)
 		if end.probe.answer == wire.ChunkCookieAck {
 			asked = wire.ChunkCookieEcho
 		} else if end.probe.answer != wire.ChunkInitAck {
