@@ -87,11 +87,11 @@ func (a *Association) changeAddresses(ctx context.Context, requests ...addressRe
 			return err
 		}
 		// Opened here, since it may fail, and held until the association has taken its own hold.
-		socket, err := member.endpoint.hold(netip.AddrPortFrom(first.addr, member.endpoint.port))
+		socket, err := member.endpoint.sockets.Hold(first.addr)
 		if err != nil {
-			return err
+			return fmt.Errorf("sctp: %w", err)
 		}
-		defer func() { _ = member.endpoint.release(socket) }()
+		defer func() { _ = member.endpoint.sockets.Release(socket) }()
 	}
 	err := a.request(ctx, func(c *core) ([]*outcome, error) { return c.changeAddresses(requests...) })
 	// A socket that is no longer needed closes under the lock under which the answer came.

@@ -93,7 +93,7 @@ func newAuthenticator(keys map[uint16][]byte, local, peer *initChunk) *authentic
 	}
 	return &authenticator{
 		keys: keys, required: newChunkSet(local.authChunks), peerWants: newChunkSet(peer.authChunks),
-		vectors: append(small, large...), sendWith: firstKnownHMAC(peer.hmacs),
+		vectors: append(small, large...), sendWith: firstKnownHMAC(peer.hmacs), macs: map[authChoice]hash.Hash{},
 	}
 }
 
@@ -119,7 +119,7 @@ func (a *authenticator) mac(choice authChoice) hash.Hash {
 		return nil
 	}
 	mac := hmac.New(choice.hmac.hash(), slices.Concat(key, a.vectors))
-	a.macs = added(a.macs, choice, mac)
+	a.macs[choice] = mac
 	return mac
 }
 

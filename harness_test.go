@@ -9,6 +9,7 @@ import (
 
 	"github.com/pion/logging"
 	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
 
 	"github.com/sctp/sctp/internal/testhook"
 )
@@ -316,3 +317,5 @@ func chunksOf(packets []sentPacket, kinds ...chunkType) (found []chunk) {
 	}
 	return found
 }
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

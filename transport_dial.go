@@ -32,7 +32,7 @@ func Dial(ctx context.Context, local, remote []netip.AddrPort, opts ...ClientOpt
 		return nil, err
 	}
 	a := e.newMember(sockets, newClock(), s.entropy())
-	_ = e.release(sockets...) // the association has its own holds
+	_ = e.sockets.Release(sockets...) // the association has its own holds
 
 	a.lock()
 	if addr, ok := a.core.dial(remote); !ok {

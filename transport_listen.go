@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+
+	"github.com/sctp/sctp/internal/udpsock"
 )
 
 // listenBacklog is how many associations may wait for Accept. Further peers must repeat their cookie.
@@ -16,7 +18,7 @@ const listenBacklog = 1024
 // until that has returned a valid cookie.
 type Listener struct {
 	endpoint *endpoint
-	sockets  []*socket
+	sockets  []*udpsock.Shared
 	clock    clock
 	entropy  entropy
 	secret   cookieSecret
@@ -104,13 +106,13 @@ func answerable(remote netip.AddrPort) bool {
 }
 
 func (l *Listener) listensOn(local netip.AddrPort) bool {
-	return slices.ContainsFunc(l.sockets, func(s *socket) bool { return s.addr == local })
+	return slices.ContainsFunc(l.sockets, func(s *udpsock.Shared) bool { return s.Addr == local })
 }
 
 func (l *Listener) onSocketError(err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if !slices.ContainsFunc(l.sockets, func(s *socket) bool { return !s.failed.Load() }) {
+	if !slices.ContainsFunc(l.sockets, func(s *udpsock.Shared) bool { return !s.Failed() }) {
 		l.stopAccepting(err)
 	}
 }
@@ -159,7 +161,7 @@ func (l *Listener) Close() error {
 		select {
 		case a = <-l.accepted:
 		default:
-			return l.endpoint.release(l.sockets...)
+			return l.endpoint.sockets.Release(l.sockets...)
 		}
 	}
 }

@@ -5,11 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net"
 	"net/netip"
 	"slices"
 	"sync"
-	"sync/atomic"
 
 	"github.com/sctp/sctp/internal/udpsock"
 )
@@ -18,16 +16,13 @@ import (
 // Its lock is taken inside an association's, never the other way round.
 type endpoint struct {
 	settings *settings
-	port     uint16
+	sockets  udpsock.Pool
 	// listener gets the packets that belong to no association. It is nil for Dial.
 	listener *Listener
 
-	mu      sync.RWMutex
-	sockets map[netip.AddrPort]*socket
-	byTag   map[tag]*Association
-	byPeer  map[peerKey]*Association
-	// opening puts the opening and closing of sockets in order, so that an address is never bound twice.
-	opening sync.Mutex
+	mu     sync.RWMutex
+	byTag  map[tag]*Association
+	byPeer map[peerKey]*Association
 }
 
 // peerKey tells peers apart when their packets do not carry our tag. It includes the UDP port,
@@ -35,14 +30,6 @@ type endpoint struct {
 type peerKey struct {
 	remote              netip.AddrPort
 	source, destination uint16
-}
-
-// socket stays open for as long as a listener or an association holds it.
-type socket struct {
-	*udpsock.Socket
-	addr   netip.AddrPort
-	holds  int
-	failed atomic.Bool
 }
 
 func newEndpoint(s *settings) (*endpoint, error) {
@@ -55,112 +42,20 @@ func newEndpoint(s *settings) (*endpoint, error) {
 		return nil, errors.New("sctp: WithEnableZeroChecksum: the option is only for use over DTLS")
 	}
 	s.overUDP()
-	return &endpoint{
-		settings: s, sockets: map[netip.AddrPort]*socket{}, byTag: map[tag]*Association{}, byPeer: map[peerKey]*Association{},
-	}, nil
+	e := &endpoint{settings: s, byTag: map[tag]*Association{}, byPeer: map[peerKey]*Association{}}
+	e.sockets = udpsock.Pool{Listen: s.udp.listen, Serve: e.readLoop, OnFailure: e.onSocketError}
+	return e, nil
 }
 
-// bind opens the first sockets, all on one port, and holds each once.
-func (e *endpoint) bind(local []netip.AddrPort) (held []*socket, err error) {
-	if len(local) == 0 {
-		local = []netip.AddrPort{{}}
-	}
+func (e *endpoint) bind(local []netip.AddrPort) ([]*udpsock.Shared, error) {
 	if len(local) > maxAddresses {
 		return nil, fmt.Errorf("sctp: more than %d local addresses", maxAddresses)
 	}
-	for _, addr := range local {
-		if e.port != 0 && addr.Port() != 0 && addr.Port() != e.port {
-			return nil, errors.New("sctp: the local addresses must have one UDP port")
-		}
-		e.port = max(e.port, addr.Port())
-	}
-	// A port that the system picked for the first address may be taken on the next.
-	const tries = 8
-	for try, given := 1, e.port; ; try++ {
-		if held, err = e.bindAll(local); err == nil || given != 0 || len(local) == 1 || try == tries {
-			return held, err
-		}
-		e.port = 0
-	}
-}
-
-func (e *endpoint) bindAll(local []netip.AddrPort) (held []*socket, err error) {
-	for _, addr := range local {
-		s, err := e.hold(netip.AddrPortFrom(addr.Addr().Unmap(), e.port))
-		if err != nil {
-			return nil, errors.Join(err, e.release(held...))
-		}
-		if e.port = s.addr.Port(); slices.Contains(held, s) {
-			_ = e.release(s) // the same address twice; the first hold keeps it open
-		} else {
-			held = append(held, s)
-		}
-	}
-	return held, nil
-}
-
-func (e *endpoint) hold(addr netip.AddrPort) (*socket, error) {
-	e.opening.Lock()
-	defer e.opening.Unlock()
-	if s := e.holdOpen(addr); s != nil {
-		return s, nil
-	}
-	opened, err := e.open(addr)
+	held, err := e.sockets.Bind(local)
 	if err != nil {
 		return nil, fmt.Errorf("sctp: %w", err)
 	}
-	s := &socket{Socket: opened, addr: netip.AddrPortFrom(addr.Addr(), opened.LocalAddr().Port()), holds: 1}
-	e.mu.Lock()
-	e.sockets[s.addr] = s
-	e.mu.Unlock()
-	go e.readLoop(s)
-	return s, nil
-}
-
-func (e *endpoint) holdOpen(addr netip.AddrPort) *socket {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	s := e.sockets[addr]
-	if s != nil {
-		s.holds++
-	}
-	return s
-}
-
-func (e *endpoint) open(addr netip.AddrPort) (*udpsock.Socket, error) {
-	listen := e.settings.udp.listen
-	if listen == nil {
-		return udpsock.Listen(addr)
-	}
-	conn, err := listen(addr)
-	if err != nil {
-		return nil, err
-	}
-	if udp, ok := conn.(*net.UDPConn); ok {
-		return udpsock.Adopt(udp), nil
-	}
-	return udpsock.Wrap(conn), nil
-}
-
-func (e *endpoint) release(sockets ...*socket) (err error) {
-	if len(sockets) == 0 {
-		return nil
-	}
-	e.opening.Lock()
-	defer e.opening.Unlock()
-	for _, s := range sockets {
-		e.mu.Lock()
-		s.holds--
-		unused := s.holds == 0
-		if unused {
-			delete(e.sockets, s.addr)
-		}
-		e.mu.Unlock()
-		if unused {
-			err = errors.Join(err, s.Close())
-		}
-	}
-	return err
+	return held, nil
 }
 
 func (e *endpoint) tagTaken(t tag) bool {
@@ -183,14 +78,13 @@ func (e *endpoint) find(packet []byte, from netip.AddrPort) *Association {
 	return e.byPeer[peerKey{from, header.source, header.destination}]
 }
 
-func (e *endpoint) readLoop(s *socket) {
+func (e *endpoint) readLoop(s *udpsock.Shared) error {
 	for {
 		packets, remote, err := s.ReadPackets()
 		if err != nil {
-			e.onSocketError(s, err)
-			return
+			return err
 		}
-		from := route{s.addr, remote}
+		from := route{s.Addr, remote}
 		for len(packets) > 0 {
 			n := 1
 			if a := e.find(packets[0], remote); a != nil {
@@ -206,28 +100,17 @@ func (e *endpoint) readLoop(s *socket) {
 	}
 }
 
-func (e *endpoint) works(local netip.AddrPort) bool {
+// onSocketError ends whatever has no other socket.
+func (e *endpoint) onSocketError(err error) {
 	e.mu.RLock()
-	defer e.mu.RUnlock()
-	return e.sockets[local] != nil && !e.sockets[local].failed.Load()
-}
-
-// onSocketError ends whatever has no other socket. One that we closed ourselves has no users.
-func (e *endpoint) onSocketError(s *socket, err error) {
-	e.mu.RLock()
-	if s.holds == 0 {
-		e.mu.RUnlock()
-		return
-	}
 	users := slices.Collect(maps.Values(e.byTag))
 	e.mu.RUnlock()
-	s.failed.Store(true)
 	if e.listener != nil {
 		e.listener.onSocketError(err)
 	}
 	for _, a := range users {
 		_ = a.withAddresses(func(c *core) error {
-			if !slices.ContainsFunc(c.localAddresses(), func(l localAddress) bool { return e.works(l.addr) }) {
+			if !slices.ContainsFunc(c.localAddresses(), func(l localAddress) bool { return e.sockets.Works(l.addr) }) {
 				c.onTransportError(err)
 			}
 			return nil
@@ -239,20 +122,20 @@ func (e *endpoint) onSocketError(s *socket, err error) {
 type udpTransport struct {
 	endpoint *endpoint
 	owner    *Association
-	sockets  map[netip.AddrPort]*socket
+	sockets  map[netip.AddrPort]*udpsock.Shared
 	tag      tag
 	peers    []peerKey
 	closed   bool
 }
 
 // newMember returns an association that has not started, on sockets that the caller holds.
-func (e *endpoint) newMember(sockets []*socket, clock clock, random entropy) *Association {
+func (e *endpoint) newMember(sockets []*udpsock.Shared, clock clock, random entropy) *Association {
 	a := newAssociation(e.settings, clock, random)
-	t := &udpTransport{endpoint: e, owner: a, sockets: map[netip.AddrPort]*socket{}}
+	t := &udpTransport{endpoint: e, owner: a, sockets: map[netip.AddrPort]*udpsock.Shared{}}
 	var locals []netip.AddrPort
 	for _, s := range sockets {
-		t.sockets[s.addr] = e.holdOpen(s.addr)
-		locals = append(locals, s.addr)
+		t.sockets[s.Addr] = e.sockets.HoldOpen(s.Addr)
+		locals = append(locals, s.Addr)
 	}
 	a.transport = t
 	a.core.useUDP(locals, e.tagTaken)
@@ -280,7 +163,7 @@ func (t *udpTransport) write(out *outbox) (failure error) {
 // follow brings the endpoint into line with the association's tag and addresses.
 func (t *udpTransport) follow(c *core) {
 	e := t.endpoint
-	var unused []*socket
+	var unused []*udpsock.Shared
 	e.mu.Lock()
 	if !t.closed {
 		t.unregister()
@@ -295,13 +178,15 @@ func (t *udpTransport) follow(c *core) {
 		unused = t.holdOnly(c.localAddresses())
 	}
 	e.mu.Unlock()
-	_ = e.release(unused...) // the address is out of use whatever Close says
+	_ = e.sockets.Release(unused...) // the address is out of use whatever Close says
 }
 
-func (t *udpTransport) holdOnly(locals []localAddress) (unused []*socket) {
+func (t *udpTransport) holdOnly(locals []localAddress) (unused []*udpsock.Shared) {
 	for _, l := range locals {
-		if s := t.endpoint.sockets[l.addr]; s != nil && t.sockets[l.addr] == nil {
-			s.holds++
+		if t.sockets[l.addr] != nil {
+			continue
+		}
+		if s := t.endpoint.sockets.HoldOpen(l.addr); s != nil {
 			t.sockets[l.addr] = s
 		}
 	}
@@ -330,5 +215,5 @@ func (t *udpTransport) close(bool) error {
 	held := slices.Collect(maps.Values(t.sockets))
 	t.sockets, t.closed = nil, true
 	t.endpoint.mu.Unlock()
-	return t.endpoint.release(held...)
+	return t.endpoint.sockets.Release(held...)
 }

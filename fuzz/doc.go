@@ -6,8 +6,6 @@
 //	go run ./fuzz/plant                                      # show that it catches planted bugs
 //	go test ./fuzz -run '^$' -fuzz FuzzEstablished           # or FuzzHandshake, FuzzShutdown, FuzzOverUDP
 //
-// A seed fixes every choice but the Go scheduler's. A run repeats packet for packet unless the
-// runtime preempts a goroutine, as it does on a busy machine and under the race detector; if a
-// failure does not come back, add -count 100 -failfast. A seed that has failed belongs in
-// testdata/seeds.txt.
+// A seed fixes every choice, the order of goroutines included, so a run repeats packet for packet.
+// A seed that has failed belongs in testdata/seeds.txt.
 package fuzz

@@ -2,8 +2,75 @@ package sctp
 
 import (
 	"fmt"
+	"io"
 	"runtime"
+
+	"github.com/sctp/sctp/queue"
 )
+
+// Read is [Stream.ReadSCTP] without the payload protocol identifier. If p is too small for the
+// message, Read returns 0 and io.ErrShortBuffer, and the message stays to be read. Only with an
+// empty p does it return the message's size with that error.
+func (s *Stream) Read(p []byte) (int, error) {
+	n, _, err := s.ReadSCTP(p)
+	if n > len(p) && len(p) > 0 {
+		n = 0 // callers of an io.Reader slice p by it
+	}
+	return n, err
+}
+
+// ReadSCTP waits for one whole message and copies it to payload. If that is too small, it returns
+// the size needed and io.ErrShortBuffer, and the message stays to be read.
+//
+// After the last message it returns io.EOF if the peer closed the stream or shut down gracefully,
+// and otherwise why the association ended.
+func (s *Stream) ReadSCTP(payload []byte) (int, PayloadProtocolIdentifier, error) {
+	a := s.association
+	a.mu.Lock()
+	m, err := s.awaitMessage()
+	if err != nil {
+		a.mu.Unlock()
+		return 0, PayloadTypeUnknown, err
+	}
+	size, ppi := m.Size(), PayloadProtocolIdentifier(m.Label())
+	if size > len(payload) {
+		a.mu.Unlock()
+		return size, ppi, io.ErrShortBuffer
+	}
+	a.core.takeMessage(s.generation)
+	a.flushSoon()
+	if m.Shared() {
+		m.MoveTo(payload)
+		a.mu.Unlock()
+	} else {
+		a.mu.Unlock()
+		m.MoveTo(payload)
+	}
+	return size, ppi, nil
+}
+
+func (s *Stream) awaitMessage() (queue.Message, error) {
+	for {
+		m, ok, err := s.association.core.nextMessage(s.generation)
+		if ok || err != nil {
+			return m, err
+		}
+		if !s.reading.wait(s.association) {
+			return m, ErrReadDeadlineExceeded
+		}
+	}
+}
+
+// CloseRead throws away the stream's unread messages and all that come later, so that they do not
+// fill the receive window that all streams share. Reads then fail with [ErrStreamClosed]. The peer
+// is not told.
+func (s *Stream) CloseRead() error {
+	a := s.association
+	a.lock()
+	defer a.unlock()
+	a.core.closeRead(s.generation)
+	return nil
+}
 
 // Write is [Stream.WriteSCTP] with the stream's default payload protocol identifier.
 func (s *Stream) Write(payload []byte) (n int, err error) {

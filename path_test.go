@@ -1,6 +1,7 @@
 package sctp
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 	"testing"
@@ -183,4 +184,112 @@ func TestRepeatedTimeoutsReachAChunkThatHoldsUpItsStream(t *testing.T) {
 		resent = append(resent, tsn(be.Uint32(c.value())))
 	}
 	require.Subset(t, resent, []tsn{ourTSN, ourTSN + 19})
+}
+
+func TestThePacerMakesUpForALateTimerButNotForAPause(t *testing.T) {
+	const size, rate, rtt = 1000, 1e6, 100 * time.Millisecond // a packet a millisecond
+	var p pacer
+	burstAt := func(now instant) (packets int) {
+		for ; p.readyAt(now) == 0; packets++ {
+			p.sent(now, size, rate, rtt)
+		}
+		return packets
+	}
+	require.Equal(t, 3, burstAt(startOfTime))
+	require.Equal(t, 2, burstAt(p.next), "on time")
+	require.Equal(t, 2+6, burstAt(p.next.add(6*time.Millisecond)), "late")
+	require.Equal(t, 2+10, burstAt(p.next.add(time.Second)), "very late")
+
+	p.sent(p.next, size, rate, rtt) // the last that there was to send
+	require.Equal(t, 3, burstAt(p.next.add(time.Second)), "after a pause")
+}
+
+func TestASilentPeerEndsInAnErrorWhateverWeAreDoing(t *testing.T) { // RFC 9260 §8.1, §9.2
+	for name, start := range map[string]func(*script){
+		"idle":                  func(*script) {},
+		"sending":               func(s *script) { s.write(s.open(1), numbered(50)...) },
+		"closing a stream":      func(s *script) { s.close(s.open(1)) },
+		"adding streams":        func(s *script) { s.addStreams(1, 1) },
+		"shutting down":         (*script).beginShutdown,
+		"waiting for a reset":   func(s *script) { s.close(s.open(1)); s.sendReconfig(response(ourTSN, resultInProgress)) },
+		"skipping":              func(s *script) { s.write(s.unreliable(1, 0), "lost") },
+		"probing a full window": func(s *script) { s.send(sackReport{cumulative: ourTSN - 1}.chunk()); s.write(s.open(1), "probe") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := established(t)
+			start(s)
+			s.advance(3 * time.Minute)
+			require.ErrorIs(t, s.err, ErrPeerUnreachable)
+			require.Less(t, len(s.take()), 200)
+		})
+	}
+}
+
+func TestBackoffStaysAtItsLimitOverHundredsOfTimeouts(t *testing.T) {
+	s := established(t, WithRTOMax(60000), WithMaxRetransmits(300), WithHeartbeatInterval(24*time.Hour))
+	s.write(s.open(1), "lost")
+	s.advance(10 * time.Minute)
+	s.take()
+	s.awaitPacket()
+	for range 280 {
+		s.take()
+		require.Equal(t, time.Minute, s.awaitPacket())
+	}
+	s.advance(time.Hour)
+	require.ErrorIs(t, s.err, ErrPeerUnreachable)
+}
+
+func TestHeartbeatsAreEchoedByteForByte(t *testing.T) { // §8.3
+	for _, s := range []*script{established(t), cookieEchoed(t)} {
+		for _, heartbeat := range [][]byte{
+			heartbeatChunk("odd"), heartbeatChunk(string(make([]byte, 1000))),
+			newChunk(chunkHeartbeat, 0, nil), // as pion sends it
+		} {
+			s.send(heartbeat)
+			want, _ := cutChunk(heartbeat)
+			require.Equal(t, want.value(), s.expect(chunkHeartbeatAck).value())
+		}
+	}
+}
+
+func TestAnIdleAssociationKeepsItsHeartbeatIntervalForHours(t *testing.T) {
+	d := joined(t)
+	fromA, _ := d.record()
+	d.run(5 * time.Hour)
+	var last instant
+	for _, p := range *fromA {
+		if p.find(chunkHeartbeatAck) != nil {
+			continue
+		}
+		require.Equal(t, []chunkType{chunkHeartbeat}, p.kinds())
+		if last != 0 { // the interval, and an RTO with half of it as jitter
+			require.InDelta(t, 30*time.Second+d.a.snapshot().RTO, p.at.since(last), float64(d.a.snapshot().RTO/2))
+		}
+		last = p.at
+	}
+	require.Less(t, d.now.since(last), 31*time.Second)
+	d.a.write(d.a.open(1), "at once")
+	d.run(duoDelay)
+	require.Equal(t, []string{"at once"}, d.b.read(d.b.accepted()))
+}
+
+func TestAHeartbeatAckThatWeDidNotAskForProvesNothing(t *testing.T) {
+	s := established(t)
+	s.awaitPacket()
+	answered := newChunk(chunkHeartbeatAck, 0, s.expect(chunkHeartbeat).value())
+	s.advance(2 * scriptRTT)
+	s.send(answered)
+	rtt := s.snapshot().SRTT
+	require.Greater(t, rtt, scriptRTT, "a true answer is a sample")
+
+	for start := s.now; s.runTimer(start.add(3 * time.Minute)); {
+		for _, heartbeat := range chunksOf(s.take(), chunkHeartbeat) {
+			changed := bytes.Clone(heartbeat.value())
+			changed[len(changed)-1] ^= 1
+			zeros := appendParam(nil, paramHeartbeatInfo, make([]byte, len(changed)-tlvHeaderSize))
+			s.send(answered, newChunk(chunkHeartbeatAck, 0, changed), newChunk(chunkHeartbeatAck, 0, zeros), newChunk(chunkHeartbeatAck, 0, nil))
+		}
+	}
+	require.ErrorIs(t, s.err, ErrPeerUnreachable)
+	require.Equal(t, rtt, s.snapshot().SRTT)
 }

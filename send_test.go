@@ -1,6 +1,7 @@
 package sctp
 
 import (
+	"bytes"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -157,4 +158,25 @@ func TestEveryPacketFitsTheMTUUnderHeavyLossOnManyStreams(t *testing.T) {
 			require.NotZero(t, d.a.stats.ChunksRetransmitted)
 		}
 	})
+}
+
+func TestAFewWaitingMessagesDoNotKeepManyBlocks(t *testing.T) {
+	var arena messageArena
+	var waiting []*message
+	backlog := arenaBacklog
+	for i := range 100_000 {
+		m := arena.copyOf(bytes.Repeat([]byte{byte(i / 50)}, 500), backlog)
+		if i%50 != 0 {
+			arena.release(m)
+			continue
+		}
+		waiting, backlog = append(waiting, m), backlog+len(m.Data)
+		require.LessOrEqual(t, arena.blocks*blockBytes, 2*backlog+blockBytes)
+	}
+	require.NotZero(t, arena.blocks)
+	for i, m := range waiting {
+		require.Equal(t, bytes.Repeat([]byte{byte(i)}, 500), m.Data)
+		arena.release(m)
+	}
+	require.Equal(t, messageArena{}, arena)
 }
