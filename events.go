@@ -33,7 +33,8 @@ type Event interface{ event() }
 type StreamResetEvent struct {
 	// Direction is Outgoing or Incoming.
 	Direction Direction
-	// Streams is empty if the reset was of all streams.
+	// Streams is empty if the request named no stream, which resets them all. Ours do so only in
+	// [ResetModeRenumber]; a close of all streams names those that were in use.
 	Streams []uint16
 	// Err is set if a request of ours was denied or failed.
 	Err error

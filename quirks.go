@@ -26,8 +26,6 @@ type quirks struct {
 	renumbersRepeats bool
 	// reusesIDsEarly: it reuses an id once it has our reset, before its own has been answered.
 	reusesIDsEarly bool
-	// ignoresEmptyList: it takes a reset that names no stream for a reset of none.
-	ignoresEmptyList bool
 	// needsPerformed: it takes "Nothing to do" for a failure.
 	needsPerformed bool
 	// opensChannelsSlowly: it loses a data channel's messages, or its close, if the reset comes while
@@ -52,6 +50,9 @@ type quirks struct {
 	guardsNewTSNs bool
 	// waitsForSackToClose: its reset waits for a SACK, for which it does not ask.
 	waitsForSackToClose bool
+	// ignoresEmptyList: it takes a reset that names no stream for a reset of none. Only
+	// ResetModeRenumber sends one, and that mode is for peers that follow RFC 6525 to the letter.
+	ignoresEmptyList bool
 	// pairsGenerations: it follows the rules of reconfig_incoming.go and reconfig_add.go, by which both
 	// ends always mean the same generation of an id.
 	pairsGenerations bool
@@ -63,7 +64,7 @@ type quirks struct {
 var (
 	unknownPeer = quirks{
 		cannotDeferResets: true, answersOnlyWhenAsked: true, performsRepeats: true, pipelinesResets: true,
-		renumbersRepeats: true, reusesIDsEarly: true, ignoresEmptyList: true, needsPerformed: true,
+		renumbersRepeats: true, reusesIDsEarly: true, needsPerformed: true,
 		opensChannelsSlowly: true, dropsAheadOfSkipped: true, reassemblesByTSN: true, countsSacks: true,
 	}
 	thisLibrary = quirks{

@@ -25,14 +25,8 @@ const (
 	peerTag  = 0x1000
 	sctpPort = 5000
 
-	paramIPv4       = 5
-	paramCookie     = 7
-	paramRandom     = 0x8002
-	paramChunks     = 0x8003
-	paramHMACs      = 0x8004
-	paramExtensions = 0x8008
-	paramForwardTSN = 0xc000
-	hmacSHA256      = 3
+	paramIPv4  = 5
+	hmacSHA256 = 3
 
 	// livePacketBudget is far above what the longest script has cause for.
 	livePacketBudget = 100_000
@@ -132,18 +126,18 @@ func (p *mockPeer) initChunk(kind uint16) []byte {
 	if p.variant&withInterleaving != 0 {
 		extensions = append(extensions, wire.ChunkIData, wire.ChunkIForwardTSN)
 	}
-	value := slices.Concat(words(peerTag+p.tagOffset, 10_000, 0xffff_ffff, firstTSN), tlv(paramExtensions, extensions))
+	value := slices.Concat(words(peerTag+p.tagOffset, 10_000, 0xffff_ffff, firstTSN), tlv(wire.ParamExtensions, extensions))
 	if stack != pion {
-		value = append(value, tlv(paramForwardTSN, nil)...)
+		value = append(value, tlv(wire.ParamForwardTSN, nil)...)
 	}
 	if p.hosts != nil {
 		value = slices.Concat(value, tlv(paramIPv4, peerAddress(0).Addr().AsSlice()), tlv(paramIPv4, peerAddress(1).Addr().AsSlice()),
-			tlv(paramRandom, noise[:32]), tlv(paramHMACs, []byte{0, hmacSHA256}))
+			tlv(wire.ParamRandom, noise[:32]), tlv(wire.ParamHMACs, []byte{0, hmacSHA256}))
 	}
 	if kind == wire.ChunkInitAck {
 		cookie := make([]byte, 32)
 		copy(cookie, [8]string{1: "goSC", 2: "dcSCTP", 3: "KAME-BSD"}[stack])
-		value = append(value, tlv(paramCookie, cookie)...)
+		value = append(value, tlv(wire.ParamCookie, cookie)...)
 	}
 	return tlv(kind<<8, value)
 }
@@ -156,7 +150,7 @@ func (p *mockPeer) cookieEcho() []byte {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.offer = ack
-	return tlv(wire.ChunkCookieEcho<<8, initParam(ack, paramCookie)[4:])
+	return tlv(wire.ChunkCookieEcho<<8, initParam(ack, wire.ParamCookie)[4:])
 }
 
 func (p *mockPeer) heartbeatAck() []byte {
@@ -169,7 +163,7 @@ func (p *mockPeer) heartbeatAck() []byte {
 // sign follows RFC 4895 §6.1 and §6.2, with no shared key.
 func (p *mockPeer) sign(offer, chunks []byte) []byte {
 	vector := func(init []byte) []byte {
-		return slices.Concat(initParam(init, paramRandom), initParam(init, paramChunks), initParam(init, paramHMACs))
+		return slices.Concat(initParam(init, wire.ParamRandom), initParam(init, wire.ParamChunks), initParam(init, wire.ParamHMACs))
 	}
 	vectors := [][]byte{vector(offer), vector(p.initChunk(wire.ChunkInit))}
 	slices.SortFunc(vectors, func(a, b []byte) int { return cmp.Or(len(a)-len(b), bytes.Compare(a, b)) })

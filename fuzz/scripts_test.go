@@ -40,12 +40,12 @@ func seedScripts() []seedScript {
 	}
 	address := func(i uint8) []byte { return tlv(paramIPv4, peerAddress(i).Addr().AsSlice()) }
 	change := func(kind uint16, i uint8) []byte { return tlv(kind, append(words(uint32(kind)), address(i)...)) }
-	offer := slices.Concat(words(peerTag, 1500, 0x0002_0002, firstTSN), tlv(paramExtensions, []byte{wire.ChunkReconfig}), tlv(0xc123, words(1)))
+	offer := slices.Concat(words(peerTag, 1500, 0x0002_0002, firstTSN), tlv(wire.ParamExtensions, []byte{wire.ChunkReconfig}), tlv(0xc123, words(1)))
 	script := func(v variant, steps ...[]byte) seedScript { return seedScript{v, slices.Concat(steps...)} }
 
 	return []seedScript{
 		script(0, op(opInit, 0), send, op(opCookie, 0), data(3, 1, 0, 0), op(opInit, 1), send, op(opCookie, 0), send, data(3, 1, 0, 0)),
-		script(0, packet(wire.ChunkInit, 0, offer), packet(wire.ChunkInitAck, 0, offer, tlv(paramCookie, words(7))),
+		script(0, packet(wire.ChunkInit, 0, offer), packet(wire.ChunkInitAck, 0, offer, tlv(wire.ParamCookie, words(7))),
 			packet(wire.ChunkError, 0, tlv(3, words(1000))), packet(wire.ChunkCookieAck, 0), op(opSleep, 16), op(opCookie, 0), send),
 		script(0, data(2, 1, 0, 0), data(1, 3, 0, 0), data(7, 5, 1, 0), data(0, 2, 0, 0), data(3, 6, 0, 2),
 			packet(wire.ChunkForwardTSN, 0, words(4, 1)), data(3, 6, 0, 2)),

@@ -7,11 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sctp/sctp/internal/wire"
-
 	"github.com/stretchr/testify/assert"
 
 	"github.com/sctp/sctp/internal/netsim"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 const (
@@ -33,10 +32,11 @@ type trial struct {
 
 var ourTrials = map[string]trial{"clean": {link: clean}, "lossy": {link: lossy}, "troubled": {link: troubled}}
 
-// pionsTrials are narrower, since pion closes its new stream on any copy of our reset of the old
-// one. We cannot stop the network from making a copy, nor hold back our own for ever.
+// pion closes its new stream on any copy of our reset of the old one. We send none, but cannot stop
+// the network from making one, so a link that duplicates packets needs a pause.
 var pionsTrials = map[string]trial{
 	"clean":                 {link: clean, pause: instant},
+	"lossy":                 {link: lossy, pause: instant},
 	"requests lost":         {link: clean, pause: instant, loseReconfig: true},
 	"troubled with a pause": {link: troubled, pause: 30 * time.Second},
 }

@@ -5,12 +5,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sctp/sctp/internal/wire"
-
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 // finish closes a stream from its near end and, on io.EOF, from its far end.
@@ -84,7 +83,8 @@ func TestCloseWaitsForNoTimer(t *testing.T) {
 		expectEnd(t, far, "bye")
 		require.NoError(t, far.Close())
 		expectEnd(t, near)
-		assert.Less(t, time.Since(start), 2*rtt)
+		// Our reset leaves with its receipt, once pion has acknowledged the data.
+		assert.LessOrEqual(t, time.Since(start), map[bool]time.Duration{true: 2 * rtt, false: rtt}[p.weAreNear])
 
 		expectQuiet(t, p)
 		assert.Len(t, p.out.sent(isRequest), 1)
@@ -98,7 +98,7 @@ func TestCloseSurvivesEachLoss(t *testing.T) {
 			t.Run(fmt.Sprint(direction, lost), func(t *testing.T) {
 				setup{link: clean}.fromBothSides(t, func(t *testing.T, p sides) {
 					near, far := openBoth(t, p.near, p.far, 1)
-					map[string]*wire{"out": p.out, "back": p.back}[direction].drop(nth(lost, isReconfig))
+					map[string]*tap{"out": p.out, "back": p.back}[direction].drop(nth(lost, isReconfig))
 					finish(t, near, far)
 					expectQuiet(t, p)
 					expectReusable(t, p, 1)
@@ -132,7 +132,7 @@ func TestDeniedCloseBlocksNoOther(t *testing.T) {
 		expect(t, denied, "not reset")
 
 		p.ours.SetReconfigPolicy(sctp.ReconfigPolicy{StreamReset: true})
-		expectReusable(t, sides{p.theirs, p.ours, p.fromPion, p.toPion}, 2)
+		expectReusable(t, sides{p.theirs, p.ours, p.fromPion, p.toPion, false}, 2)
 	})
 }
 
@@ -170,7 +170,7 @@ func TestPionsRequestsOutOfOrder(t *testing.T) {
 		for _, s := range ours {
 			expectEnd(t, s)
 		}
-		expectQuiet(t, sides{p.theirs, p.ours, p.fromPion, p.toPion})
+		expectQuiet(t, sides{p.theirs, p.ours, p.fromPion, p.toPion, false})
 	})
 }
 
@@ -183,7 +183,7 @@ func TestReopenBeforeTheAnswer(t *testing.T) {
 				expectEnd(t, near)
 				time.Sleep(time.Second)
 
-				map[string]*wire{"out": p.out, "back": p.back}[direction].drop(nth(1, isReconfig))
+				map[string]*tap{"out": p.out, "back": p.back}[direction].drop(nth(1, isReconfig))
 				require.NoError(t, near.Close())
 				fresh := open(t, p.near, 1)
 				send(t, fresh, "new", "newer")
@@ -209,8 +209,8 @@ func TestPionsAnswerIsLostAndItReopens(t *testing.T) {
 				p.fromPion.drop(func(p packet) bool { return answer(p) || data(p) })
 				finish(t, theirs, ours)
 
-				expectReusable(t, sides{p.theirs, p.ours, p.fromPion, p.toPion}, 1)
-				assert.Len(t, p.toPion.sent(isRequest), 2, "one for each life of the id")
+				expectReusable(t, sides{p.theirs, p.ours, p.fromPion, p.toPion, false}, 1)
+				assert.Len(t, p.toPion.sent(resetting(1)), 2, "one for each life of the id")
 			})
 		})
 	}
@@ -227,7 +227,7 @@ func TestNoRepeatWhileDataIsMissing(t *testing.T) {
 
 		p.toPion.drop(nil)
 		expectEnd(t, theirs, "unlucky")
-		expectQuiet(t, sides{p.ours, p.theirs, p.toPion, p.fromPion})
+		expectQuiet(t, sides{p.ours, p.theirs, p.toPion, p.fromPion, true})
 		assert.Len(t, p.toPion.sent(isRequest), 1)
 	})
 }
@@ -274,7 +274,7 @@ func TestRequestAheadOfItsData(t *testing.T) {
 	}
 }
 
-func TestLongInProgress(t *testing.T) {
+func TestCloseBehindDataThatIsLongMissing(t *testing.T) {
 	setup{link: clean}.fromBothSides(t, func(t *testing.T, p sides) {
 		near, far := openBoth(t, p.near, p.far, 1)
 		p.out.drop(containing("unlucky"))
@@ -282,7 +282,11 @@ func TestLongInProgress(t *testing.T) {
 		time.Sleep(time.Millisecond)
 		require.NoError(t, near.Close())
 		time.Sleep(50 * time.Second)
-		require.NotEmpty(t, p.back.sent(answering(wire.ResultInProgress)))
+		if p.weAreNear {
+			require.Empty(t, p.out.sent(isRequest), "our reset waits for its data")
+		} else {
+			require.NotEmpty(t, p.back.sent(answering(wire.ResultInProgress)))
+		}
 
 		p.out.drop(nil)
 		expectEnd(t, far, "unlucky")
@@ -341,6 +345,6 @@ func TestFewStreams(t *testing.T) {
 		send(t, beyond, "nowhere to go")
 		time.Sleep(10 * time.Second)
 		assert.Zero(t, beyond.BufferedAmount(), "acknowledged, though dropped")
-		expectReusable(t, sides{p.theirs, p.ours, p.fromPion, p.toPion}, 3)
+		expectReusable(t, sides{p.theirs, p.ours, p.fromPion, p.toPion, false}, 3)
 	})
 }

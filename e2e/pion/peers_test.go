@@ -101,7 +101,7 @@ func pionOptions(opts ...pionsctp.AssociationOption) []pionsctp.AssociationOptio
 type pair struct {
 	ours             ourEnd
 	theirs           pionEnd
-	toPion, fromPion *wire
+	toPion, fromPion *tap
 }
 
 // run calls test in virtual time.
@@ -192,18 +192,19 @@ func (s setup) withBothChunks(t *testing.T, test func(t *testing.T, p pair)) {
 // sides is a pair as seen from the end that acts first.
 type sides struct {
 	near, far end
-	out, back *wire
+	out, back *tap
+	weAreNear bool
 }
 
 // fromBothSides runs test with each library as the near end, with I-DATA and with DATA.
 func (s setup) fromBothSides(t *testing.T, test func(t *testing.T, p sides)) {
 	t.Helper()
 	t.Run("ours", func(t *testing.T) {
-		s.withBothChunks(t, func(t *testing.T, p pair) { test(t, sides{p.ours, p.theirs, p.toPion, p.fromPion}) })
+		s.withBothChunks(t, func(t *testing.T, p pair) { test(t, sides{p.ours, p.theirs, p.toPion, p.fromPion, true}) })
 	})
 	s.seed += 2
 	t.Run("pion", func(t *testing.T) {
-		s.withBothChunks(t, func(t *testing.T, p pair) { test(t, sides{p.theirs, p.ours, p.fromPion, p.toPion}) })
+		s.withBothChunks(t, func(t *testing.T, p pair) { test(t, sides{p.theirs, p.ours, p.fromPion, p.toPion, false}) })
 	})
 }
 

@@ -6,12 +6,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sctp/sctp/internal/wire"
-
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 // pion announces RE-CONFIG, and drops any packet with a request other than an outgoing reset.
@@ -37,8 +36,8 @@ func TestRareRequestsFailAndClosesGoOn(t *testing.T) {
 				send(t, theirs, "pong")
 				expect(t, ours, "pong")
 				finish(t, ours, theirs)
-				expectReusable(t, sides{p.ours, p.theirs, p.toPion, p.fromPion}, 1)
-				expectReusable(t, sides{p.theirs, p.ours, p.fromPion, p.toPion}, 2)
+				expectReusable(t, sides{p.ours, p.theirs, p.toPion, p.fromPion, true}, 1)
+				expectReusable(t, sides{p.theirs, p.ours, p.fromPion, p.toPion, false}, 2)
 			}
 			s.inBothRoles(t, test)
 

@@ -4,17 +4,15 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/crc32"
-	"iter"
 	"net"
 	"slices"
 	"sync"
 
 	"github.com/sctp/sctp/internal/netsim"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 const (
-	paramSupportedExtensions = 0x8008
-
 	commonHeaderSize = 12
 	initHeaderSize   = 20
 )
@@ -22,21 +20,8 @@ const (
 // packet is an SCTP packet that either library has made, so it is known to be well formed.
 type packet []byte
 
-// elements yields each chunk or parameter of a list, with its header.
-func elements(list []byte) iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
-		for len(list) > 0 {
-			length := int(binary.BigEndian.Uint16(list[2:]))
-			if !yield(list[:length]) {
-				return
-			}
-			list = list[min(len(list), (length+3)&^3):]
-		}
-	}
-}
-
 func (p packet) has(types ...byte) bool {
-	for chunk := range elements(p[commonHeaderSize:]) {
+	for chunk := range wire.Items(p[commonHeaderSize:]) {
 		if slices.Contains(types, chunk[0]) {
 			return true
 		}
@@ -46,11 +31,11 @@ func (p packet) has(types ...byte) bool {
 
 // reconfigParams returns the values of the packet's RE-CONFIG parameters of one type.
 func (p packet) reconfigParams(paramType uint16) (values [][]byte) {
-	for chunk := range elements(p[commonHeaderSize:]) {
+	for chunk := range wire.Items(p[commonHeaderSize:]) {
 		if chunk[0] != wire.ChunkReconfig {
 			continue
 		}
-		for param := range elements(chunk[4:]) {
+		for param := range wire.Items(chunk[4:]) {
 			if binary.BigEndian.Uint16(param) == paramType {
 				values = append(values, param[4:])
 			}
@@ -65,6 +50,15 @@ func isForwardTSN(p packet) bool { return p.has(wire.ChunkForwardTSN, wire.Chunk
 func isReconfig(p packet) bool   { return p.has(wire.ChunkReconfig) }
 func isRequest(p packet) bool    { return len(p.reconfigParams(wire.ParamOutgoingReset)) > 0 }
 func zeroChecksum(p packet) bool { return binary.BigEndian.Uint32(p[8:]) == 0 }
+
+// resetting matches a request that resets just this stream.
+func resetting(id uint16) func(packet) bool {
+	return func(p packet) bool {
+		return slices.ContainsFunc(p.reconfigParams(wire.ParamOutgoingReset), func(value []byte) bool {
+			return len(value) == 14 && binary.BigEndian.Uint16(value[12:]) == id
+		})
+	}
+}
 
 func holding(types ...byte) func(packet) bool {
 	return func(p packet) bool { return p.has(types...) }
@@ -93,8 +87,8 @@ func nth(n int, match func(packet) bool) func(packet) bool {
 	}
 }
 
-// wire is one direction of a link. It keeps all that is sent, and drops what it is told to.
-type wire struct {
+// tap is one direction of a link. It keeps all that is sent, and drops what it is told to.
+type tap struct {
 	*netsim.Link
 	receiver *netsim.Conn
 
@@ -103,8 +97,8 @@ type wire struct {
 	unlucky func(packet) bool
 }
 
-func watch(link *netsim.Link, receiver *netsim.Conn) *wire {
-	w := &wire{Link: link, receiver: receiver}
+func watch(link *netsim.Link, receiver *netsim.Conn) *tap {
+	w := &tap{Link: link, receiver: receiver}
 	link.SetFilter(func(p []byte) bool {
 		w.mu.Lock()
 		defer w.mu.Unlock()
@@ -115,20 +109,20 @@ func watch(link *netsim.Link, receiver *netsim.Conn) *wire {
 }
 
 // drop loses the packets that match from now on; nil stops that.
-func (w *wire) drop(match func(packet) bool) {
+func (w *tap) drop(match func(packet) bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.unlucky = match
 }
 
 // sent returns the packets so far that match, lost ones too.
-func (w *wire) sent(match func(packet) bool) []packet {
+func (w *tap) sent(match func(packet) bool) []packet {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return slices.DeleteFunc(slices.Clone(w.packets), func(p packet) bool { return !match(p) })
 }
 
-func (w *wire) replay(packets []packet) {
+func (w *tap) replay(packets []packet) {
 	for _, p := range packets {
 		w.receiver.Inject(p, 0)
 	}
@@ -147,8 +141,8 @@ func (c hidingConn) Write(p []byte) (int, error) {
 	}
 	const unassignedChunk = 63
 	p = slices.Clone(p)
-	for param := range elements(p[commonHeaderSize+initHeaderSize:]) {
-		if binary.BigEndian.Uint16(param) != paramSupportedExtensions {
+	for param := range wire.Items(p[commonHeaderSize+initHeaderSize:]) {
+		if binary.BigEndian.Uint16(param) != wire.ParamExtensions {
 			continue
 		}
 		for i := 4; i < len(param); i++ {

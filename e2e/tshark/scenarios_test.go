@@ -5,12 +5,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/sctp/sctp/internal/wire"
-
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
 	"github.com/sctp/sctp/datachannel"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 type fieldValues map[string][]uint64

@@ -12,14 +12,13 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/sctp/sctp/internal/wire"
-
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
 	"github.com/sctp/sctp"
 	"github.com/sctp/sctp/internal/netsim"
+	"github.com/sctp/sctp/internal/wire"
 	"github.com/sctp/sctp/trace"
 )
 

@@ -13,14 +13,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sctp/sctp/internal/wire"
-
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
 	"github.com/sctp/sctp/internal/netsim"
 	"github.com/sctp/sctp/internal/testhook"
+	"github.com/sctp/sctp/internal/wire"
 	"github.com/sctp/sctp/trace"
 )
 

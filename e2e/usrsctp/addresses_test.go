@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 // withKeys has both ends demand AUTH for some chunks, with two shared keys.
@@ -26,7 +27,7 @@ func withKeys(chunks ...byte) setup {
 }
 
 func testAuth(t *testing.T) {
-	inBothRoles(t, "shared keys", withKeys(chunkData, chunkSack, chunkCookieEcho, chunkReconfig), func(t *testing.T, c *scene) {
+	inBothRoles(t, "shared keys", withKeys(wire.ChunkData, wire.ChunkSack, wire.ChunkCookieEcho, wire.ChunkReconfig), func(t *testing.T, c *scene) {
 		c.duringFlows(func() {
 			c.ours.useKey(2)
 			c.requireFlowing()
@@ -34,15 +35,15 @@ func testAuth(t *testing.T) {
 		})
 		c.ours.reset(sctp.Outgoing, 1)
 		expectReset(c.ours, c.peer, []uint16{1})
-		c.requireSigned(t, chunkData, sctp.Outgoing, sctp.Incoming)
+		c.requireSigned(t, wire.ChunkData, sctp.Outgoing, sctp.Incoming)
 	})
-	noKey := setup{options: []sctp.AssociationOption{sctp.WithAuthenticatedChunks(chunkData)}, commands: []string{"authenticate 0"}}
+	noKey := setup{options: []sctp.AssociationOption{sctp.WithAuthenticatedChunks(wire.ChunkData)}, commands: []string{"authenticate 0"}}
 	inBothRoles(t, "no shared key", noKey, func(t *testing.T, c *scene) {
 		c.exchange("signed", 1)
-		c.requireSigned(t, chunkData, sctp.Outgoing, sctp.Incoming)
+		c.requireSigned(t, wire.ChunkData, sctp.Outgoing, sctp.Incoming)
 	})
 
-	wrongKey := withKeys(chunkData)
+	wrongKey := withKeys(wire.ChunkData)
 	wrongKey.options = append(wrongKey.options, sctp.WithAuthKey(2, []byte("not two")))
 	wrongKey.refusesAuth = true
 	inBothRoles(t, "wrong key", wrongKey, func(t *testing.T, c *scene) {
@@ -65,7 +66,7 @@ func (c *scene) requireSigned(t *testing.T, kind byte, directions ...sctp.Direct
 		signed := 0
 		for _, kinds := range c.seen(direction) {
 			if at := bytes.IndexByte(kinds, kind); at >= 0 {
-				require.Contains(t, kinds[:at], byte(chunkAuth), "%v", direction)
+				require.Contains(t, kinds[:at], byte(wire.ChunkAuth), "%v", direction)
 				signed++
 			}
 		}
@@ -93,8 +94,8 @@ func (c *scene) move(mover, other end) {
 	}
 	mover.removeAddress(old)
 	other.expect(fmt.Sprint("address removed ", old))
-	c.requireSigned(c.t, chunkAsconf, c.directionFrom(mover))
-	c.requireSigned(c.t, chunkAsconfAck, c.directionFrom(other))
+	c.requireSigned(c.t, wire.ChunkAsconf, c.directionFrom(mover))
+	c.requireSigned(c.t, wire.ChunkAsconfAck, c.directionFrom(other))
 }
 
 func testAsconf(t *testing.T) {
@@ -124,7 +125,7 @@ func firstCopiesOfAsconf() func([]byte) bool {
 	var seen sync.Map
 	return func(packet []byte) bool {
 		for _, chunk := range chunks(packet) {
-			if chunk[0] == chunkAsconf || chunk[0] == chunkAsconfAck {
+			if chunk[0] == wire.ChunkAsconf || chunk[0] == wire.ChunkAsconfAck {
 				_, again := seen.LoadOrStore(string(chunk), true)
 				return !again
 			}

@@ -25,20 +25,6 @@ const (
 	links   = 2
 )
 
-// Chunk types.
-const (
-	chunkData        = 0
-	chunkSack        = 3
-	chunkCookieEcho  = 10
-	chunkAuth        = 15
-	chunkIData       = 64
-	chunkAsconfAck   = 128
-	chunkReconfig    = 130
-	chunkForwardTSN  = 192
-	chunkAsconf      = 193
-	chunkIForwardTSN = 194
-)
-
 // end is what either stack can be asked to do.
 type end interface {
 	await(prefix string) string

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 func testReset(t *testing.T) {
@@ -119,8 +120,8 @@ func testAddStreams(t *testing.T) {
 }
 
 func testPartialReliability(t *testing.T) {
-	for format, forward := range map[string]byte{"DATA": chunkForwardTSN, "I-DATA": chunkIForwardTSN} {
-		s := setup{interleaved: forward == chunkIForwardTSN, lose: func(packet []byte) bool { return bytes.Contains(packet, []byte("doomed")) }}
+	for format, forward := range map[string]byte{"DATA": wire.ChunkForwardTSN, "I-DATA": wire.ChunkIForwardTSN} {
+		s := setup{interleaved: forward == wire.ChunkIForwardTSN, lose: func(packet []byte) bool { return bytes.Contains(packet, []byte("doomed")) }}
 		bothWays(t, format, s, func(t *testing.T, c *scene, actor, other end) {
 			for i := range 3 {
 				actor.sayOnce(1, "doomed")
@@ -142,7 +143,7 @@ func testFormats(t *testing.T) {
 			c.ours.startFlow(8)
 			c.peer.startFlow(8)
 			c.duringFlows(func() { c.exchange("between", 1) })
-			used, unused := byte(chunkData), byte(chunkIData)
+			used, unused := byte(wire.ChunkData), byte(wire.ChunkIData)
 			if s.interleaved {
 				used, unused = unused, used
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 var recordTo = flag.String("record", "", "write the packets of one conversation to this `file`")
@@ -31,7 +32,7 @@ func TestUsrsctp(t *testing.T) {
 
 // testConversation uses every extension on one association.
 func testConversation(t *testing.T) {
-	s := withKeys(chunkData, chunkIData) // usrsctp signs I-DATA only if DATA is listed
+	s := withKeys(wire.ChunkData, wire.ChunkIData) // usrsctp signs I-DATA only if DATA is listed
 	s.interleaved, s.multiHomed = true, true
 	inBothRoles(t, "", s, func(t *testing.T, c *scene) {
 		c.exchange("hello", 1, 2)

@@ -48,6 +48,17 @@ var ChunkNames = map[uint8]string{
 	ChunkIForwardTSN: "I-FORWARD-TSN",
 }
 
+// The parameters of INIT and INIT ACK.
+const (
+	ParamCookie       = 7
+	ParamZeroChecksum = 0x8001
+	ParamRandom       = 0x8002
+	ParamChunks       = 0x8003
+	ParamHMACs        = 0x8004
+	ParamExtensions   = 0x8008
+	ParamForwardTSN   = 0xc000
+)
+
 // The parameters of RE-CONFIG (RFC 6525 §4).
 const (
 	ParamOutgoingReset = 13 + iota

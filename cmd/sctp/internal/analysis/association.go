@@ -7,9 +7,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/sctp/sctp/internal/wire"
-
 	"github.com/sctp/sctp/cmd/sctp/internal/capture"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 // Side is one of an association's two ends. In a trace with directions, 0 is the

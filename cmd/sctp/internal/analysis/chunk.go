@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/sctp/sctp/internal/wire"
-
 	"github.com/sctp/sctp/cmd/sctp/internal/capture"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 type chunkType uint8

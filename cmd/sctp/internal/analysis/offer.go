@@ -20,11 +20,6 @@ type Offer struct {
 }
 
 const (
-	paramStateCookie         = 7
-	paramZeroChecksum        = 0x8001
-	paramSupportedExtensions = 0x8008
-	paramForwardTSN          = 0xc000
-
 	extensionReset        = "stream reset"
 	extensionPartial      = "partial reliability"
 	extensionZeroChecksum = "zero checksum"
@@ -42,15 +37,15 @@ func parseOffer(c item) *Offer {
 	o := &Offer{tag: c.u32(0), Window: c.u32(4), OutgoingStreams: c.u16(8), IncomingStreams: c.u16(10), firstTSN: c.u32(12)}
 	for p := range items(c.value[16:]) {
 		switch p.kind {
-		case paramSupportedExtensions:
+		case wire.ParamExtensions:
 			for _, kind := range p.value {
 				o.add(extensionNames[chunkType(kind)])
 			}
-		case paramForwardTSN:
+		case wire.ParamForwardTSN:
 			o.add(extensionPartial)
-		case paramZeroChecksum:
+		case wire.ParamZeroChecksum:
 			o.add(extensionZeroChecksum)
-		case paramStateCookie:
+		case wire.ParamCookie:
 			if bytes.HasPrefix(p.value, []byte("dcSCTP")) {
 				o.Stack = "dcSCTP"
 			} else if bytes.HasPrefix(p.value, []byte("KAME-BSD")) {

@@ -4,9 +4,8 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/sctp/sctp/internal/wire"
-
 	"github.com/sctp/sctp/cmd/sctp/internal/capture"
+	"github.com/sctp/sctp/internal/wire"
 )
 
 // router tells associations apart. Addresses will not do for that: a tapped packet
