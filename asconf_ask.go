@@ -253,6 +253,7 @@ func (a *addressState) conclude(done *asconf, result func(i int) error) {
 			a.changed = true
 		}
 	}
+	a.paths.rescueStranded()
 	a.paths.probeDoubtful()
 	a.paths.flight.stirred = true
 	done.outcome.resolve(first)

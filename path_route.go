@@ -203,6 +203,16 @@ func (s *pathSet) abandonUnreachable() {
 	}
 }
 
+// rescueStranded is called when the peer has answered a change. It discards what arrives later from a
+// deleted address, and on a path that has no source left only the timer would notice.
+func (s *pathSet) rescueStranded() {
+	for _, p := range s.all {
+		if p.stranded() {
+			p.rescueFlight()
+		}
+	}
+}
+
 // reachable reports whether the peer has an address of the same family as a local one.
 func (s *pathSet) reachable(local netip.Addr) bool {
 	return slices.ContainsFunc(s.all, func(p *path) bool { return p.route.remote.Addr().Is4() == local.Is4() })

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp"
+	"github.com/sctp/sctp/internal/netsim"
 )
 
 func localAddrsOf(t *testing.T, a *sctp.Association) (addrs []netip.Addr) {
@@ -111,7 +112,9 @@ func TestRequestTriesEachLocalAddress(t *testing.T) {
 }
 
 func TestRemoveTheLastAddressOfAFamily(t *testing.T) {
-	inUDPWorld(t, 1, udpLink, func(t *testing.T, w *udpWorld) {
+	link := udpLink
+	link.Rate = 2 * netsim.Mbps // the queue then holds a path's first flight, so only the change loses packets
+	inUDPWorld(t, 1, link, func(t *testing.T, w *udpWorld) {
 		p := w.connect([]netip.Addr{client1, client6}, []netip.Addr{server1, server6})
 		flow := startHashedFlow(t, p.client, p.server, 1)
 		time.Sleep(300 * time.Millisecond)
@@ -120,7 +123,7 @@ func TestRemoveTheLastAddressOfAFamily(t *testing.T) {
 		require.Equal(t, sctp.PathInactive, pathStates(t, p.client)[server1])
 		require.NoError(t, p.client.AddLocalAddr(t.Context(), client1))
 		flow.finish(t)
-		require.Less(t, flow.gap(), time.Second)
+		require.Less(t, flow.gap(), 150*time.Millisecond)
 		time.Sleep(5 * time.Second)
 		require.Equal(t, sctp.PathActive, pathStates(t, p.client)[server1])
 	})
