@@ -1,0 +1,14 @@
+package peers
+
+// fault is a peer's own bug, which no stack at the other end can wholly make up for. Each place
+// where a scenario allows for one names it.
+type fault string
+
+const (
+	cannotSendEmpty               fault = "it cannot send an empty message"
+	ignoresLifetime               fault = "it retransmits a message after its lifetime"
+	neverRepeatsReset             fault = "it never repeats a reset, so one lost packet hangs every later close"
+	closeOvertakesMessages        fault = "its close overtakes the messages that it has queued"
+	performsRepeatedReset         fault = "it performs a repeated reset again, on the channel that now has the id"
+	discardsBehindSkippedFragment fault = "FORWARD-TSN makes it discard what follows a half-received message, and then wait for that"
+)

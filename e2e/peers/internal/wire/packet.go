@@ -1,0 +1,160 @@
+package wire
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+var be = binary.BigEndian
+
+// Side names one end of a link.
+type Side int
+
+// The local end is pion/webrtc v4, and the remote end is the peer under test.
+const (
+	Local Side = iota
+	Remote
+)
+
+// Other returns the opposite end.
+func (s Side) Other() Side { return 1 - s }
+
+func (s Side) String() string { return [...]string{"local", "remote"}[s] }
+
+// Chunk types (RFC 9260 §3.2, RFC 6525 §3.1, RFC 3758 §3.2).
+const (
+	Data       = 0
+	Init       = 1
+	InitAck    = 2
+	Sack       = 3
+	Abort      = 6
+	CookieEcho = 10
+	CookieAck  = 11
+	Reconfig   = 130
+	ForwardTSN = 192
+)
+
+const (
+	commonHeaderSize = 12
+	dataHeaderSize   = 16
+
+	paramOutgoingReset = 13
+	paramResponse      = 16
+)
+
+// Packet is an SCTP packet on the link.
+type Packet struct {
+	From    Side
+	Bytes   []byte
+	At      time.Duration
+	Dropped bool
+}
+
+// split cuts chunks or parameters apart, each with its header and without its padding.
+func split(list []byte) (items [][]byte) {
+	for len(list) >= 4 {
+		size := int(be.Uint16(list[2:]))
+		if size < 4 || size > len(list) {
+			break
+		}
+		items = append(items, list[:size])
+		list = list[min((size+3)&^3, len(list)):]
+	}
+	return items
+}
+
+func (p Packet) chunks(kind byte) [][]byte {
+	return slices.DeleteFunc(split(p.Bytes[commonHeaderSize:]), func(c []byte) bool { return c[0] != kind })
+}
+
+// Has reports whether the packet holds a chunk of that type.
+func (p Packet) Has(kind byte) bool { return len(p.chunks(kind)) > 0 }
+
+// Carries reports whether a DATA chunk in the packet holds the message, or its first fragment.
+func (p Packet) Carries(message []byte) bool {
+	const begins = 2
+	return slices.ContainsFunc(p.chunks(Data), func(c []byte) bool {
+		return c[1]&begins != 0 && strings.HasPrefix(string(message), string(c[dataHeaderSize:]))
+	})
+}
+
+func (p Packet) reconfigParams(kind uint16) (params [][]byte) {
+	for _, c := range p.chunks(Reconfig) {
+		params = append(params, slices.DeleteFunc(split(c[4:]), func(p []byte) bool { return be.Uint16(p) != kind })...)
+	}
+	return params
+}
+
+// Resets returns the sequence numbers of the packet's Outgoing SSN Reset Requests (RFC 6525 §4.1).
+func (p Packet) Resets() (numbers []uint32) {
+	for _, param := range p.reconfigParams(paramOutgoingReset) {
+		numbers = append(numbers, be.Uint32(param[4:]))
+	}
+	return numbers
+}
+
+// Answers returns the sequence numbers of the requests to which the packet gives a final result
+// (RFC 6525 §4.4).
+func (p Packet) Answers() (numbers []uint32) {
+	const inProgress = 6
+	for _, param := range p.reconfigParams(paramResponse) {
+		if be.Uint32(param[8:]) != inProgress {
+			numbers = append(numbers, be.Uint32(param[4:]))
+		}
+	}
+	return numbers
+}
+
+func (p Packet) String() string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "%7.3f %-6s", p.At.Seconds(), p.From)
+	if p.Dropped {
+		text.WriteString(" DROPPED")
+	}
+	for _, c := range split(p.Bytes[commonHeaderSize:]) {
+		fmt.Fprintf(&text, " [%s]", describe(c))
+	}
+	return text.String()
+}
+
+// describe shows the fields that explain a failure, and only the low 16 bits of a TSN.
+func describe(c []byte) string {
+	switch c[0] {
+	case Data:
+		return fmt.Sprintf("DATA tsn %d id %d ssn %d ppi %d UBE %03b, %d B",
+			be.Uint16(c[6:]), be.Uint16(c[8:]), be.Uint16(c[10:]), be.Uint32(c[12:]), c[1]&7, len(c)-dataHeaderSize)
+	case Sack:
+		return fmt.Sprintf("SACK %d gaps %v", be.Uint16(c[6:]), shorts(c[16:16+4*int(be.Uint16(c[12:]))]))
+	case ForwardTSN:
+		return fmt.Sprintf("FORWARD-TSN %d %v", be.Uint16(c[6:]), shorts(c[8:]))
+	case Reconfig:
+		var params []string
+		for _, param := range split(c[4:]) {
+			params = append(params, describeReconfig(param))
+		}
+		return strings.Join(params, "; ")
+	default:
+		return fmt.Sprint("type ", c[0])
+	}
+}
+
+func describeReconfig(param []byte) string {
+	switch be.Uint16(param) {
+	case paramOutgoingReset:
+		return fmt.Sprintf("reset %d after tsn %d ids %v", be.Uint16(param[6:]), be.Uint16(param[14:]), shorts(param[16:]))
+	case paramResponse:
+		return fmt.Sprintf("answer %d result %d", be.Uint16(param[6:]), be.Uint32(param[8:]))
+	default:
+		return fmt.Sprint("RE-CONFIG parameter ", be.Uint16(param))
+	}
+}
+
+func shorts(list []byte) (values []uint16) {
+	for pair := range slices.Chunk(list, 2) {
+		values = append(values, be.Uint16(pair))
+	}
+	return values
+}

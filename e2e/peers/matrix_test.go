@@ -1,0 +1,130 @@
+package peers
+
+import (
+	"flag"
+	"fmt"
+	"hash/crc32"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/sctp/sctp/e2e/peers/internal/rig"
+	"github.com/sctp/sctp/e2e/peers/internal/wire"
+)
+
+var (
+	full      = flag.Bool("full", false, "run each scenario with both offerers on both links, not with one on each")
+	repeat    = flag.Int("repeat", 1, "run each case this many times, each with the next seed")
+	firstSeed = flag.Uint64("seed", 1, "the seed of each case's first run")
+	traced    = flag.Int("packets", 40, "how many of its last packets a failed run shows")
+)
+
+const (
+	lossRate = 0.03
+
+	// A run keeps the processor busy only at its start, and then mostly waits for timers. So it gives
+	// its turn to the next one after busyTime.
+	busyRuns = 12
+	busyTime = 1500 * time.Millisecond
+)
+
+// setting is a scenario with all that surrounds it, but for the local stack and the seed.
+type setting struct {
+	scenario
+	peer     *stack
+	offering wire.Side
+	lossy    bool
+}
+
+func (c setting) String() string {
+	link := "clean"
+	if c.lossy {
+		link = "lossy"
+	}
+	return fmt.Sprintf("%s/%s/%s-offers/%s", c.peer.name, c.name, c.offering, link)
+}
+
+func settings() (list []setting) {
+	for i, scenario := range scenarios {
+		for _, peer := range peers {
+			// The halves are swapped every second scenario, so that the actor and the offerer vary apart.
+			first := wire.Side(i / 2 % 2)
+			list = append(list, setting{scenario, peer, first, false}, setting{scenario, peer, first.Other(), !scenario.exact})
+			if *full && !scenario.exact {
+				list = append(list, setting{scenario, peer, first, true}, setting{scenario, peer, first.Other(), false})
+			}
+		}
+	}
+	return list
+}
+
+// TestPeers fails if a run on our stack fails, whatever the control does. A run may fall short
+// only by a fault that its peer is known to have, and then the control must not do better.
+func TestPeers(t *testing.T) {
+	m := matrix{agents: map[*stack]*rig.Agent{}, turns: make(chan struct{}, busyRuns)}
+	for _, stack := range append([]*stack{ours, control}, peers...) {
+		m.agents[stack] = stack.start(t)
+	}
+	var results table
+	var cases sync.WaitGroup
+	// t.Parallel would run only as many at once as there are processors.
+	for _, c := range settings() {
+		cases.Go(func() { t.Run(c.String(), func(t *testing.T) { results.add(c, m.compare(t, c)) }) })
+	}
+	cases.Wait()
+	t.Log("\n" + results.String())
+}
+
+type matrix struct {
+	agents map[*stack]*rig.Agent
+	turns  chan struct{}
+}
+
+func (m matrix) compare(t *testing.T, c setting) (counts comparison) {
+	t.Helper()
+	ourRuns, controlRuns := make([]outcome, *repeat), make([]outcome, *repeat)
+	var runs sync.WaitGroup
+	for i := range *repeat {
+		seed := *firstSeed + uint64(i)
+		runs.Go(func() { ourRuns[i] = m.run(c, ours, seed) })
+		runs.Go(func() { controlRuns[i] = m.run(c, control, seed) })
+	}
+	runs.Wait()
+
+	for i, our := range ourRuns {
+		seed, theirs := *firstSeed+uint64(i), controlRuns[i]
+		counts.ours.add(our)
+		counts.control.add(theirs)
+		switch {
+		case our.failure != "":
+			t.Errorf("seed %d: %s\n%s", seed, our.failure, our.trace)
+		case our.conceded != "" && theirs.passed() && !c.lossy:
+			t.Errorf("seed %d: the control passed, and ours did not: %s\n%s", seed, our.conceded, our.trace)
+		case our.conceded != "":
+			t.Logf("seed %d: the peer fell short: %s", seed, our.conceded)
+		}
+		if theirs.failure != "" {
+			t.Logf("seed %d: the control failed: %.200s", seed, theirs.failure)
+		}
+	}
+	return counts
+}
+
+func (m matrix) run(c setting, local *stack, seed uint64) outcome {
+	m.turns <- struct{}{}
+	yield := sync.OnceFunc(func() { <-m.turns })
+	defer yield()
+	defer time.AfterFunc(busyTime, yield).Stop()
+
+	connection, err := rig.NewConnection(m.agents[local], m.agents[c.peer])
+	if err != nil {
+		return outcome{failure: err.Error()}
+	}
+	s := &scene{Connection: connection, peer: c.peer, offering: c.offering, lossy: c.lossy}
+	if c.lossy {
+		// Without the name, every case would lose the same packets of its handshake.
+		s.Link.Lose(lossRate, seed<<32|uint64(crc32.ChecksumIEEE([]byte(c.String()))), s.spared)
+	}
+	s.perform(c.play)
+	return outcome{failure: s.failure, conceded: s.conceded, trace: s.trace(*traced)}
+}
