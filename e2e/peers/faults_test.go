@@ -5,10 +5,10 @@ package peers
 type fault string
 
 const (
-	cannotSendEmpty               fault = "it cannot send an empty message"
-	ignoresLifetime               fault = "it retransmits a message after its lifetime"
-	neverRepeatsReset             fault = "it never repeats a reset, so one lost packet hangs every later close"
-	closeOvertakesMessages        fault = "its close overtakes the messages that it has queued"
-	performsRepeatedReset         fault = "it performs a repeated reset again, on the channel that now has the id"
-	discardsBehindSkippedFragment fault = "FORWARD-TSN makes it discard what follows a half-received message, and then wait for that"
+	cannotSendEmpty        fault = "it cannot send an empty message"
+	ignoresLifetime        fault = "it retransmits a message after its lifetime"
+	neverRepeatsReset      fault = "it never repeats a reset, so one lost packet hangs every later close"
+	closeOvertakesMessages fault = "its close overtakes the messages that it has queued"
+	performsRepeatedReset  fault = "it performs a repeated reset again, on the channel that now has the id"
+	stallsAfterTimeout     fault = "a timeout makes it resend acknowledged data, which then fills its window for good"
 )

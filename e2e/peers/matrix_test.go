@@ -120,7 +120,7 @@ func (m matrix) run(c setting, local *stack, seed uint64) outcome {
 	if err != nil {
 		return outcome{failure: err.Error()}
 	}
-	s := &scene{Connection: connection, peer: c.peer, offering: c.offering, lossy: c.lossy}
+	s := &scene{Connection: connection, peer: c.peer, offering: c.offering}
 	if c.lossy {
 		// Without the name, every case would lose the same packets of its handshake.
 		s.Link.Lose(lossRate, seed<<32|uint64(crc32.ChecksumIEEE([]byte(c.String()))), s.spared)

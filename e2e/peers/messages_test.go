@@ -1,6 +1,8 @@
 package peers
 
 import (
+	"slices"
+
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp/e2e/peers/internal/protocol"
@@ -45,13 +47,14 @@ func channelsBehindALoss(s *scene, sender, receiver *rig.End) {
 	s.requireDropped()
 }
 
-// Old pion accepts one channel at a time, and discards data on new streams while it waits for an OPEN.
-func openMany(s *scene, opener, other *rig.End) {
-	labels := numbered("channel", 200)
-	s.open(opener, ordered, labels...)
-	greeting := sized("greeting", 100)
-	opener.Send(greeting, labels...)
-	for _, label := range labels {
-		s.expect(other, label, greeting)
-	}
+// aiortc and werift repair a loss at once only after three SACKs that each report something new.
+// Otherwise they wait for a timeout, and can stall after it.
+func burstBehindALoss(s *scene, sender, receiver *rig.End) {
+	burst, later := sized("burst", 20, 1000, 1000, 1000), batch("later", 4, 1000)
+	s.Link.Drop(wire.Once(carrying(sender, burst[0])))
+	sender.Send(burst, rig.Standing)
+	s.expect(receiver, rig.Standing, burst)
+	sender.Send(later, rig.Standing)
+	s.expect(receiver, rig.Standing, slices.Concat(burst, later))
+	s.requireDropped()
 }

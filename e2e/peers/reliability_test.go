@@ -14,7 +14,7 @@ import (
 const (
 	lifetime      = 50 * time.Millisecond
 	probeInterval = 200 * time.Millisecond
-	// stuckAfter is how long a channel gets when a known fault may have stopped it for good.
+	// stuckAfter is how long a channel gets when a known fault may have stopped it.
 	stuckAfter = 10 * time.Second
 )
 
@@ -47,13 +47,20 @@ func flows(s *scene, sender *rig.End, label string, limit time.Duration) bool {
 
 func requireFlowing(s *scene, sender *rig.End, label string) {
 	if !flows(s, sender, label, rig.Patience) {
-		s.fail("the channel is stuck after %d messages", len(s.other(sender).Channel(label).Received))
+		s.starve(sender, "the channel is stuck after %d messages", len(s.other(sender).Channel(label).Received))
 	}
 }
 
+// openAcknowledged opens a channel and waits to hear from the other end. pion/datachannel keeps a
+// channel reliable until then.
+func openAcknowledged(s *scene, opener *rig.End, options protocol.Options, label string) {
+	s.open(opener, options, label)
+	requireFlowing(s, s.other(opener), label)
+}
+
 // requireSomeOf requires that what arrived was sent, arrived whole and only once, and is in order
-// if the channel is. It returns what arrived, without the probes.
-func requireSomeOf(s *scene, sent []protocol.Message, channel rig.Channel, options protocol.Options) []string {
+// if the channel is.
+func requireSomeOf(s *scene, sent []protocol.Message, channel rig.Channel, options protocol.Options) {
 	all, probeName := names(sent), names([]protocol.Message{probe})[0]
 	arrived := slices.DeleteFunc(names(channel.Received), func(name string) bool { return name == probeName })
 	want := slices.DeleteFunc(all, func(name string) bool { return !slices.Contains(arrived, name) })
@@ -62,12 +69,11 @@ func requireSomeOf(s *scene, sent []protocol.Message, channel rig.Channel, optio
 	} else {
 		require.ElementsMatch(s, want, arrived)
 	}
-	return arrived
 }
 
 func partlyReliable(options protocol.Options, size int) script {
 	return func(s *scene, sender, receiver *rig.End) {
-		s.open(sender, options, "partly")
+		openAcknowledged(s, sender, options, "partly")
 		messages := batch("partly", 60, size)
 		for burst := range slices.Chunk(messages, 3) {
 			sender.Send(burst, "partly")
@@ -82,7 +88,7 @@ func partlyReliable(options protocol.Options, size int) script {
 // One message never gets through, so the channel goes on only if the sender gives it up.
 func blockedMessage(options protocol.Options) script {
 	return func(s *scene, sender, receiver *rig.End) {
-		s.open(sender, options, "partly")
+		openAcknowledged(s, sender, options, "partly")
 		messages := batch("blocked", 3, 1000)
 		s.Link.Drop(carrying(sender, messages[0]))
 		sender.Send(messages, "partly")
@@ -96,22 +102,31 @@ func blockedMessage(options protocol.Options) script {
 	}
 }
 
+// If a message is given up when part of it has arrived, aiortc and werift discard the messages behind
+// it, and then wait for those for ever.
+func fragmentLostTwice(options protocol.Options) script {
+	return func(s *scene, sender, receiver *rig.End) {
+		openAcknowledged(s, sender, options, "partly")
+		messages := sized("fragment", 2000, 100, 100)
+		first, second := wire.Once(carrying(sender, messages[0])), wire.Once(carrying(sender, messages[0]))
+		s.Link.Drop(func(p wire.Packet) bool { return first(p) || second(p) })
+		sender.Send(messages, "partly")
+		requireFlowing(s, sender, "partly")
+		requireSomeOf(s, messages, receiver.Channel("partly"), options)
+		s.requireDropped()
+	}
+}
+
 // The sender offers more than the link takes, so lifetimes run out while messages are being sent.
 func lifetimeUnderBacklog(s *scene, sender, receiver *rig.End) {
 	options := timed(ordered)
-	s.open(sender, options, "backlog")
-	messages := batch("backlog", 60, 10_000)
-	for burst := range slices.Chunk(messages, 6) {
+	openAcknowledged(s, sender, options, "backlog")
+	messages := slices.Concat(batch("large", 2, 60_000), batch("backlog", 40, 3000))
+	for burst := range slices.Chunk(messages, 2) {
 		sender.Send(burst, "backlog")
-		time.Sleep(lifetime / 2)
+		time.Sleep(lifetime / 5)
 	}
-	// Only the loss of a fragment excuses the peer.
-	exposed := s.suffers(receiver, discardsBehindSkippedFragment) && s.lossy
-	if exposed && !flows(s, sender, "backlog", stuckAfter) {
-		s.concede(receiver, discardsBehindSkippedFragment)
-	} else {
-		requireFlowing(s, sender, "backlog")
-	}
+	requireFlowing(s, sender, "backlog")
 	requireSomeOf(s, messages, receiver.Channel("backlog"), options)
 	s.exchange(rig.Standing)
 }

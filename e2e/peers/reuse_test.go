@@ -20,28 +20,11 @@ func negotiated(id uint16) protocol.Options {
 	return protocol.Options{Ordered: true, Negotiated: true, ID: &id}
 }
 
-// resetsAnswered reports whether the answer to every reset from that side has got through.
-func resetsAnswered(s *scene, side wire.Side) bool {
-	waiting := map[uint32]bool{}
-	for _, p := range s.Link.Packets() {
-		if p.From == side {
-			for _, number := range p.Resets() {
-				waiting[number] = true
-			}
-		} else if !p.Dropped {
-			for _, number := range p.Answers() {
-				delete(waiting, number)
-			}
-		}
-	}
-	return len(waiting) == 0
-}
-
 // awaitRelease waits until the id of a closed channel is free. Every peer reports a close before that.
 func awaitRelease(s *scene) {
 	quiet := time.Now()
 	s.await("every reset to be answered", func() bool {
-		if !resetsAnswered(s, wire.Local) || !resetsAnswered(s, wire.Remote) {
+		if !wire.ResetsAnswered(s.Link.Packets(), wire.Local) || !wire.ResetsAnswered(s.Link.Packets(), wire.Remote) {
 			quiet = time.Now()
 		}
 		return time.Since(quiet) > releaseTime
@@ -72,15 +55,17 @@ func reuseNegotiated(s *scene, actor, _ *rig.End) { reuse(s, actor, negotiated(7
 func reuseBehindLostAnswer(s *scene, closer, peer *rig.End) {
 	s.open(closer, negotiated(7), "old")
 	s.exchange("old")
-	s.Link.Drop(wire.Once(answering(peer)))
+	// However soon we repeat the request, no answer gets through before the peer has reopened.
+	s.Link.Drop(answering(peer))
 	closer.Close("old")
 	s.await("the peer's close", func() bool { return peer.Channel("old").Closed })
 	time.Sleep(releaseTime)
-	s.await("the answer to the peer's reset", func() bool { return resetsAnswered(s, wire.Remote) })
+	s.await("the answer to the peer's reset", func() bool { return wire.ResetsAnswered(s.Link.Packets(), wire.Remote) })
 	s.requireDropped()
 
 	peer.Open(negotiated(7), "new")
 	s.await("the peer to reopen", func() bool { return peer.Channel("new").Opened })
+	s.Link.Drop(nil)
 	if s.happens(repeatTime, func() bool { return peer.Channel("new").Closed }) {
 		s.concede(peer, performsRepeatedReset)
 		s.exchange(rig.Standing)

@@ -20,14 +20,20 @@ var scenarios = slices.Concat(
 	fromEitherEnd("messages/ordered", orderedMessages),
 	fromEitherEnd("messages/unordered", unorderedMessages),
 	exact(fromLocalEnd("messages/channels-behind-a-loss", channelsBehindALoss)),
+	exact(fromEitherEnd("messages/burst-behind-a-loss", burstBehindALoss)),
+
 	fromEitherEnd("open/200-channels", openMany),
+	exact(fromLocalEnd("open/behind-a-lost-open", openBehindALostOpen)),
 
 	fromEitherEnd("limit/ordered", partlyReliable(limited(ordered), 1000)),
 	fromEitherEnd("limit/unordered-fragmented", partlyReliable(limited(unordered), 3000)),
 	exact(fromEitherEnd("limit/blocked-message", blockedMessage(limited(ordered)))),
+	exact(fromLocalEnd("limit/fragment-lost-twice", fragmentLostTwice(limited(ordered)))),
+
 	fromEitherEnd("lifetime/ordered", partlyReliable(timed(ordered), 1000)),
 	fromEitherEnd("lifetime/unordered-fragmented", partlyReliable(timed(unordered), 3000)),
 	exact(fromEitherEnd("lifetime/blocked-message", blockedMessage(timed(ordered)))),
+	exact(fromLocalEnd("lifetime/fragment-lost-twice", fragmentLostTwice(timed(ordered)))),
 	fromLocalEnd("lifetime/backlog", lifetimeUnderBacklog),
 
 	fromEitherEnd("close/after-send", sendThenClose),

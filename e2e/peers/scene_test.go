@@ -29,7 +29,6 @@ type scene struct {
 	*rig.Connection
 	peer     *stack
 	offering wire.Side
-	lossy    bool
 
 	failure  string
 	conceded fault
@@ -76,6 +75,16 @@ func (s *scene) concede(end *rig.End, f fault) {
 	s.conceded = f
 }
 
+// starve ends a run that has waited in vain for something from the sender. That is a failure, unless
+// the packets show that the sender is a peer that has stopped by its own fault.
+func (s *scene) starve(sender *rig.End, format string, arguments ...any) {
+	if s.suffers(sender, stallsAfterTimeout) && wire.StalledAfterTimeout(s.Link.Packets(), sender.Side) {
+		s.concede(sender, stallsAfterTimeout)
+		runtime.Goexit()
+	}
+	s.fail(format, arguments...)
+}
+
 func (s *scene) connect() {
 	if err := s.Connect(s.offering); err != nil {
 		s.fail("connecting: %v", err)
@@ -105,7 +114,7 @@ func (s *scene) awaitEach(state string, labels []string, reached func(rig.Channe
 			left = slices.DeleteFunc(left, func(label string) bool { return reached(end.Channel(label)) })
 			return len(left) == 0
 		}) {
-			s.fail("%d of %d channels are not %s at %s, the first being %q", len(left), len(labels), state, end, left[0])
+			s.starve(s.other(end), "%d of %d channels are not %s at %s, the first being %.40q", len(left), len(labels), state, end, left[0])
 		}
 	}
 }
@@ -116,6 +125,10 @@ func (s *scene) open(opener *rig.End, options protocol.Options, labels ...string
 	if options.Negotiated {
 		s.other(opener).Open(options, labels...)
 	}
+	s.awaitOpen(labels...)
+}
+
+func (s *scene) awaitOpen(labels ...string) {
 	s.awaitEach("open", labels, func(c rig.Channel) bool { return c.Opened })
 }
 
@@ -130,7 +143,7 @@ func (s *scene) receive(end *rig.End, label string, count int) []string {
 	s.happens(rig.Patience, func() bool { return len(end.Channel(label).Received) >= count })
 	received := end.Channel(label).Received
 	if len(received) < count {
-		s.fail("%s received %d of %d messages on %q", end, len(received), count, label)
+		s.starve(s.other(end), "%s received %d of %d messages on %.40q", end, len(received), count, label)
 	}
 	return names(received)
 }

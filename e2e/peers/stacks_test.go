@@ -32,8 +32,10 @@ var (
 	aiortc = &stack{
 		name: "aiortc", title: "aiortc 1.4.0",
 		// Debian's package is for Debian's Python, which need not be the first on PATH.
-		start:  scriptAgent("/usr/bin/python3", "agents/aiortc_agent.py"),
-		faults: []fault{neverRepeatsReset, closeOvertakesMessages, performsRepeatedReset, discardsBehindSkippedFragment},
+		start: scriptAgent("/usr/bin/python3", "agents/aiortc_agent.py"),
+		faults: []fault{
+			neverRepeatsReset, closeOvertakesMessages, performsRepeatedReset, stallsAfterTimeout,
+		},
 	}
 	libdatachannel = &stack{
 		name: "libdatachannel", title: "libdatachannel 0.24.5 (usrsctp)",
@@ -43,7 +45,7 @@ var (
 		name: "werift", title: "werift 0.25.2",
 		start: scriptAgent("node", "agents/werift.js", wire.Host.String()),
 		faults: []fault{
-			cannotSendEmpty, closeOvertakesMessages, performsRepeatedReset, discardsBehindSkippedFragment, ignoresLifetime,
+			cannotSendEmpty, ignoresLifetime, performsRepeatedReset, stallsAfterTimeout,
 		},
 	}
 	oldPion = &stack{

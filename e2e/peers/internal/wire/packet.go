@@ -127,7 +127,7 @@ func describe(c []byte) string {
 		return fmt.Sprintf("DATA tsn %d id %d ssn %d ppi %d UBE %03b, %d B",
 			be.Uint16(c[6:]), be.Uint16(c[8:]), be.Uint16(c[10:]), be.Uint32(c[12:]), c[1]&7, len(c)-dataHeaderSize)
 	case Sack:
-		return fmt.Sprintf("SACK %d gaps %v", be.Uint16(c[6:]), shorts(c[16:16+4*int(be.Uint16(c[12:]))]))
+		return fmt.Sprintf("SACK %d gaps %v", be.Uint16(c[6:]), gapBlocks(c))
 	case ForwardTSN:
 		return fmt.Sprintf("FORWARD-TSN %d %v", be.Uint16(c[6:]), shorts(c[8:]))
 	case Reconfig:
@@ -151,6 +151,9 @@ func describeReconfig(param []byte) string {
 		return fmt.Sprint("RE-CONFIG parameter ", be.Uint16(param))
 	}
 }
+
+// gapBlocks returns the start and end of each of a SACK's blocks.
+func gapBlocks(sack []byte) []uint16 { return shorts(sack[16 : 16+4*int(be.Uint16(sack[12:]))]) }
 
 func shorts(list []byte) (values []uint16) {
 	for pair := range slices.Chunk(list, 2) {

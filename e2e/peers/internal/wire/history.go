@@ -1,0 +1,51 @@
+package wire
+
+// ResetsAnswered reports whether the answer to every reset from that side has got through.
+func ResetsAnswered(packets []Packet, side Side) bool {
+	waiting := map[uint32]bool{}
+	for _, p := range packets {
+		if p.From == side {
+			for _, number := range p.Resets() {
+				waiting[number] = true
+			}
+		} else if !p.Dropped {
+			for _, number := range p.Answers() {
+				delete(waiting, number)
+			}
+		}
+	}
+	return len(waiting) == 0
+}
+
+// StalledAfterTimeout reports whether that side has sent again a chunk that it knew from a gap block
+// to have arrived, and has since had all its data acknowledged. The receiver can then do no more.
+func StalledAfterTimeout(packets []Packet, sender Side) bool {
+	reported, outstanding := map[uint32]bool{}, map[uint32]bool{}
+	resent := false
+	for _, p := range packets {
+		if p.From == sender {
+			for _, c := range p.chunks(Data) {
+				tsn := be.Uint32(c[4:])
+				outstanding[tsn] = true
+				resent = resent || reported[tsn]
+			}
+			continue
+		}
+		if p.Dropped {
+			continue
+		}
+		for _, sack := range p.chunks(Sack) {
+			cumulative, gaps := be.Uint32(sack[4:]), gapBlocks(sack)
+			for tsn := range outstanding {
+				offset := int(int32(tsn - cumulative))
+				if offset <= 0 {
+					delete(outstanding, tsn)
+				}
+				for i := 0; i < len(gaps); i += 2 {
+					reported[tsn] = reported[tsn] || int(gaps[i]) <= offset && offset <= int(gaps[i+1])
+				}
+			}
+		}
+	}
+	return resent && len(outstanding) == 0
+}

@@ -1,0 +1,51 @@
+package peers
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sctp/sctp/e2e/peers/internal/rig"
+	"github.com/sctp/sctp/e2e/peers/internal/wire"
+)
+
+func openMany(s *scene, opener, other *rig.End) {
+	labels := numbered("channel", 200)
+	greeting := sized("greeting", 100)
+	if opener == s.Local {
+		// pion lets a program send at once, so a message can arrive without its OPEN.
+		for _, label := range labels {
+			opener.Open(ordered, label)
+			opener.Send(greeting, label)
+		}
+	} else {
+		s.open(opener, ordered, labels...)
+		opener.Send(greeting, labels...)
+	}
+	for _, label := range labels {
+		s.expect(other, label, greeting)
+	}
+}
+
+// Old pion accepts one channel at a time. While it waits for an OPEN, 16 new streams queue up, and it
+// discards data on any more. So the sender must get past earlier packets that go unacknowledged.
+func openBehindALostOpen(s *scene, opener, other *rig.End) {
+	const outage = 1500 * time.Millisecond
+	// These labels are so long that each OPEN has a packet to itself.
+	filler := strings.Repeat("-", 680)
+	lost, queued := numbered(filler, 4), numbered("queued", 20)
+	awaited := lost[len(lost)-1]
+	greeting := sized("greeting", 600)
+
+	s.Link.Drop(func(p wire.Packet) bool { return bytes.Contains(p.Bytes, []byte(filler)) })
+	opener.Open(ordered, lost...)
+	opener.Send(greeting, awaited)
+	opener.Open(ordered, queued...)
+	time.Sleep(outage)
+	s.Link.Drop(nil)
+
+	s.awaitOpen(slices.Concat(lost, queued)...)
+	s.expect(other, awaited, greeting)
+	s.requireDropped()
+}
