@@ -13,22 +13,35 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// pion's own tests run from the module cache, unchanged, on the drop-in.
+const (
+	dataChannelTests = "DataChannel|SCTP|EOF|Detach|GetStats|Close"
+
+	// These tests name hosts outside this machine.
+	outsideWebRTC = "^TestICEGatherer_AlreadyClosed$"
+	outsideLibp2p = "^Test(IsWebRTCDirectMultiaddr|TransportAddCertHasher|TransportWebRTC_(CanDial|DialFailsOnUnsupportedHashFunction))$"
+)
+
+// The tests of pion/sctp's users run from the module cache, unchanged, on the drop-in. A suite with
+// a module file of its own gets the versions that its own users get.
 func TestDropIn(t *testing.T) {
 	for _, suite := range []struct {
-		name, pkg, pattern string
-		tests              int
+		name, modfile, pkg, run, skip string
+		tests                         int
 	}{
-		{"datachannel", "github.com/pion/datachannel", ".", 16},
-		{"webrtc", "github.com/pion/webrtc/v4", "DataChannel|SCTP|EOF|Detach|GetStats|Close", 78},
+		{"datachannel", "go.mod", "github.com/pion/datachannel", ".", "", 16},
+		{"webrtc", "go.mod", "github.com/pion/webrtc/v4", dataChannelTests, outsideWebRTC, 77},
+		{"webrtc-v3", "testdata/webrtc-v3.mod", "github.com/pion/webrtc/v3", dataChannelTests, outsideWebRTC, 36},
+		{"webrtc-v5", "testdata/webrtc-v5.mod", "github.com/pion/webrtc/v5", dataChannelTests, outsideWebRTC, 74},
+		{"libp2p", "testdata/libp2p.mod", "github.com/libp2p/go-libp2p/p2p/transport/webrtc", ".", outsideLibp2p, 63},
 	} {
 		t.Run(suite.name, func(t *testing.T) {
-			imports := goCommand(t, "list", "-deps", suite.pkg)
+			modfile := "-modfile=" + suite.modfile
+			imports := goCommand(t, "list", modfile, "-deps", suite.pkg)
 			require.Contains(t, strings.Fields(imports), "github.com/sctp/sctp", "pion/sctp is not replaced")
 
 			var complaints bytes.Buffer
 			command := exec.CommandContext(t.Context(),
-				"go", "test", "-json", "-count=1", "-timeout=5m", "-run", suite.pattern, suite.pkg)
+				"go", "test", modfile, "-json", "-count=1", "-timeout=5m", "-run", suite.run, "-skip", suite.skip, suite.pkg)
 			command.Stderr = &complaints
 			events, err := command.Output()
 			passed, unpassed := tally(t, events)
