@@ -43,8 +43,9 @@ func main() {
 func (c *connection) report(event protocol.Event) {
 	event.Connection = c.number
 	outputMu.Lock()
-	defer outputMu.Unlock()
-	if err := output.Encode(event); err != nil {
+	err := output.Encode(event)
+	outputMu.Unlock()
+	if err != nil {
 		log.Fatal(err)
 	}
 }
