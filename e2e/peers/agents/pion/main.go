@@ -19,6 +19,8 @@ var (
 )
 
 func main() {
+	// Old pion would log its errors among the events.
+	os.Stdout = os.Stderr
 	connections := map[int]*connection{}
 	for input := json.NewDecoder(os.Stdin); ; {
 		var command protocol.Command

@@ -34,8 +34,6 @@ type Agent struct {
 func Start(program string, arguments ...string) (*Agent, error) {
 	process := exec.Command(program, arguments...)
 	process.Stderr = os.Stderr
-	// pion would log its errors to standard output, among the events.
-	process.Env = append(os.Environ(), "PION_LOG_DISABLE=all")
 	input, err := process.StdinPipe()
 	if err != nil {
 		return nil, err
