@@ -23,8 +23,8 @@ const (
 	lossRate = 0.03
 
 	// A run keeps the processor busy only at its start, and then mostly waits for timers. So it gives
-	// its turn to the next one after busyTime.
-	busyRuns = 12
+	// its turn to the next one after busyTime. Turns are for each peer, as some have only one thread.
+	busyRuns = 3
 	busyTime = 1500 * time.Millisecond
 )
 
@@ -61,9 +61,9 @@ func settings() (list []setting) {
 // TestPeers fails if a run on our stack fails, whatever the control does. A run may fall short
 // only by a fault that its peer is known to have, and then the control must not do better.
 func TestPeers(t *testing.T) {
-	m := matrix{agents: map[*stack]*rig.Agent{}, turns: make(chan struct{}, busyRuns)}
+	m := matrix{agents: map[*stack]*rig.Agent{}, turns: map[*stack]chan struct{}{}}
 	for _, stack := range append([]*stack{ours, control}, peers...) {
-		m.agents[stack] = stack.start(t)
+		m.agents[stack], m.turns[stack] = stack.start(t), make(chan struct{}, busyRuns)
 	}
 	var results table
 	var cases sync.WaitGroup
@@ -77,7 +77,7 @@ func TestPeers(t *testing.T) {
 
 type matrix struct {
 	agents map[*stack]*rig.Agent
-	turns  chan struct{}
+	turns  map[*stack]chan struct{}
 }
 
 func (m matrix) compare(t *testing.T, c setting) (counts comparison) {
@@ -111,8 +111,8 @@ func (m matrix) compare(t *testing.T, c setting) (counts comparison) {
 }
 
 func (m matrix) run(c setting, local *stack, seed uint64) outcome {
-	m.turns <- struct{}{}
-	yield := sync.OnceFunc(func() { <-m.turns })
+	m.turns[c.peer] <- struct{}{}
+	yield := sync.OnceFunc(func() { <-m.turns[c.peer] })
 	defer yield()
 	defer time.AfterFunc(busyTime, yield).Stop()
 

@@ -24,8 +24,12 @@ await serve((events) => {
   }
 
   async function describe(description) {
-    // Given no STUN server, werift falls back on a public one.
-    for (const transport of peer.iceTransports) transport.connection.stunServer = undefined;
+    for (const { connection } of peer.iceTransports) {
+      // Given no STUN server, werift falls back on a public one.
+      connection.stunServer = undefined;
+      // Its ICE gives up after 1.5 s, which the signalling can take on a busy machine.
+      connection.checkRequestOptions = () => ({ retransmissions: 9 });
+    }
     await peer.setLocalDescription(description);
     if (peer.iceTransports.some(({ connection }) => connection.stunServer)) throw new Error("werift has a STUN server");
     events.described(peer.localDescription.sdp);
