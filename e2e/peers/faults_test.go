@@ -12,3 +12,7 @@ const (
 	performsRepeatedReset  fault = "it performs a repeated reset again, on the channel that now has the id"
 	stallsAfterTimeout     fault = "a timeout makes it resend acknowledged data, which then fills its window for good"
 )
+
+// byChance reports whether timing decides if the fault strikes, even when the same packets are lost.
+// A stall follows when several packets happen to be read at once, and so get a single SACK.
+func (f fault) byChance() bool { return f == stallsAfterTimeout }

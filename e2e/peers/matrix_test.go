@@ -59,7 +59,8 @@ func settings() (list []setting) {
 }
 
 // TestPeers fails if a run on our stack fails, whatever the control does. A run may fall short
-// only by a fault that its peer is known to have, and then the control must not do better.
+// only by a fault that its peer is known to have, and then the control must not do better. Where
+// chance decides that, one run proves nothing: compare the counts that -repeat prints.
 func TestPeers(t *testing.T) {
 	m := matrix{agents: map[*stack]*rig.Agent{}, turns: map[*stack]chan struct{}{}}
 	for _, stack := range append([]*stack{ours, control}, peers...) {
@@ -98,7 +99,7 @@ func (m matrix) compare(t *testing.T, c setting) (counts comparison) {
 		switch {
 		case our.failure != "":
 			t.Errorf("seed %d: %s\n%s", seed, our.failure, our.trace)
-		case our.conceded != "" && theirs.passed() && !c.lossy:
+		case our.conceded != "" && theirs.passed() && !c.lossy && !our.conceded.byChance():
 			t.Errorf("seed %d: the control passed, and ours did not: %s\n%s", seed, our.conceded, our.trace)
 		case our.conceded != "":
 			t.Logf("seed %d: the peer fell short: %s", seed, our.conceded)

@@ -23,8 +23,8 @@ func negotiated(id uint16) protocol.Options {
 // awaitRelease waits until the id of a closed channel is free. Every peer reports a close before that.
 func awaitRelease(s *scene) {
 	quiet := time.Now()
-	s.await("every reset to be answered", func() bool {
-		if !wire.ResetsAnswered(s.Link.Packets(), wire.Local) || !wire.ResetsAnswered(s.Link.Packets(), wire.Remote) {
+	s.await("the peer to be done with its resets", func() bool {
+		if !wire.DoneWithResets(s.Link.Packets(), wire.Remote) {
 			quiet = time.Now()
 		}
 		return time.Since(quiet) > releaseTime
@@ -59,8 +59,7 @@ func reuseBehindLostAnswer(s *scene, closer, peer *rig.End) {
 	s.Link.Drop(answering(peer))
 	closer.Close("old")
 	s.await("the peer's close", func() bool { return peer.Channel("old").Closed })
-	time.Sleep(releaseTime)
-	s.await("the answer to the peer's reset", func() bool { return wire.ResetsAnswered(s.Link.Packets(), wire.Remote) })
+	awaitRelease(s)
 	s.requireDropped()
 
 	peer.Open(negotiated(7), "new")

@@ -12,7 +12,7 @@ type scenario struct {
 	name string
 	play func(s *scene)
 	// exact is set if the scenario decides for itself which packets are lost. It then runs only on
-	// the clean link, and the outcome is not a matter of chance.
+	// the clean link.
 	exact bool
 }
 

@@ -1,20 +1,20 @@
 package wire
 
-// ResetsAnswered reports whether the answer to every reset from that side has got through.
-func ResetsAnswered(packets []Packet, side Side) bool {
-	waiting := map[uint32]bool{}
+// DoneWithResets reports whether that side has answered every reset that was sent to it, and has
+// heard the answer to each of its own. Its answers need not have got through.
+func DoneWithResets(packets []Packet, side Side) bool {
+	waiting := [2]map[uint32]bool{{}, {}}
 	for _, p := range packets {
-		if p.From == side {
-			for _, number := range p.Resets() {
-				waiting[number] = true
-			}
-		} else if !p.Dropped {
+		for _, number := range p.Resets() {
+			waiting[p.From][number] = true
+		}
+		if p.From == side || !p.Dropped {
 			for _, number := range p.Answers() {
-				delete(waiting, number)
+				delete(waiting[p.From.Other()], number)
 			}
 		}
 	}
-	return len(waiting) == 0
+	return len(waiting[Local])+len(waiting[Remote]) == 0
 }
 
 // StalledAfterTimeout reports whether that side has sent again a chunk that it knew from a gap block

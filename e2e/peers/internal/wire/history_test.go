@@ -38,12 +38,14 @@ func TestStalledAfterTimeout(t *testing.T) {
 	}
 }
 
-func TestResetsAnswered(t *testing.T) {
+func TestDoneWithResets(t *testing.T) {
 	request := packet(Local, Reconfig, paramOutgoingReset<<16|20, 5, 0, 0, 1<<16|3)
 	answer := func(result uint32) Packet { return packet(Remote, Reconfig, paramResponse<<16|12, 5, result) }
 	const performed, inProgress = 1, 6
 
-	assert.True(t, ResetsAnswered([]Packet{request, answer(performed)}, Local))
-	assert.False(t, ResetsAnswered([]Packet{request, answer(inProgress)}, Local))
-	assert.False(t, ResetsAnswered([]Packet{request, dropped(answer(performed))}, Local))
+	assert.True(t, DoneWithResets([]Packet{request, answer(performed)}, Local))
+	assert.False(t, DoneWithResets([]Packet{request, answer(inProgress)}, Local))
+	assert.False(t, DoneWithResets([]Packet{request, dropped(answer(performed))}, Local))
+	assert.True(t, DoneWithResets([]Packet{request, dropped(answer(performed))}, Remote))
+	assert.False(t, DoneWithResets([]Packet{dropped(request)}, Remote))
 }
