@@ -1,6 +1,8 @@
 package peers
 
 import (
+	"time"
+
 	"github.com/stretchr/testify/require"
 
 	"github.com/sctp/sctp/e2e/peers/internal/protocol"
@@ -58,6 +60,29 @@ func closeMany(s *scene, closer, _ *rig.End) {
 	closer.Close(labels...)
 	s.awaitClosed(labels...)
 	s.exchange(rig.Standing)
+}
+
+// A close must not disturb another channel, whose messages wait behind a loss meanwhile.
+func closeBetweenMessages(s *scene, sender, receiver *rig.End) {
+	const outage = 200 * time.Millisecond
+	s.open(sender, ordered, "closing")
+	s.exchange("closing")
+	// A stack may hold a reset until the channel's data is acknowledged.
+	time.Sleep(outage)
+
+	messages := sized("between", 20, 1500)
+	s.Link.Drop(carrying(sender, messages[0]))
+	sender.Send(messages[:1], rig.Standing)
+	time.Sleep(wire.Delay)
+	sender.Close("closing")
+	time.Sleep(wire.Delay)
+	sender.Send(messages[1:], rig.Standing)
+	time.Sleep(outage)
+	s.await("the first message to be lost", s.droppedAny)
+	s.Link.Drop(nil)
+
+	s.expect(receiver, rig.Standing, messages)
+	s.awaitClosed("closing")
 }
 
 // When both ends send INIT, the handshake completes without the peer's INIT ACK, and so without the

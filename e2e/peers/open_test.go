@@ -42,10 +42,10 @@ func openBehindALostOpen(s *scene, opener, other *rig.End) {
 	opener.Open(ordered, lost...)
 	opener.Send(greeting, awaited)
 	opener.Open(ordered, queued...)
+	s.await("the first OPEN to be lost", s.droppedAny)
 	time.Sleep(outage)
 	s.Link.Drop(nil)
 
 	s.awaitOpen(slices.Concat(lost, queued)...)
 	s.expect(other, awaited, greeting)
-	s.requireDropped()
 }

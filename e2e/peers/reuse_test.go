@@ -24,7 +24,7 @@ func negotiated(id uint16) protocol.Options {
 func awaitRelease(s *scene) {
 	quiet := time.Now()
 	s.await("the peer to be done with its resets", func() bool {
-		if !wire.DoneWithResets(s.Link.Packets(), wire.Remote) {
+		if !wire.DoneWithResets(s.Link.Packets(), wire.Remote, s.peer.takesImpliedAnswer) {
 			quiet = time.Now()
 		}
 		return time.Since(quiet) > releaseTime

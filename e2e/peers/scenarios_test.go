@@ -40,6 +40,7 @@ var scenarios = slices.Concat(
 	exact(fromEitherEnd("close/last-data-lost", sendThenCloseWithLastLost)),
 	fromLocalEnd("close/right-after-open", closeRightAfterOpen),
 	fromEitherEnd("close/many", closeMany),
+	exact(fromLocalEnd("close/between-messages", closeBetweenMessages)),
 	exact([]scenario{{name: "close/init-ack-lost", play: closeAfterLostInitAck}}),
 
 	fromEitherEnd("reuse/in-band", reuseInBand),

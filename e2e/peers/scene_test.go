@@ -162,9 +162,13 @@ func (s *scene) exchange(label string) {
 	s.expect(s.Remote, label, messages)
 }
 
+func (s *scene) droppedAny() bool {
+	return slices.ContainsFunc(s.Link.Packets(), func(p wire.Packet) bool { return p.Dropped })
+}
+
 // requireDropped makes sure that a scenario met the loss that it is about.
 func (s *scene) requireDropped() {
-	if !slices.ContainsFunc(s.Link.Packets(), func(p wire.Packet) bool { return p.Dropped }) {
+	if !s.droppedAny() {
 		s.fail("the chosen packet never came")
 	}
 }

@@ -20,6 +20,8 @@ type stack struct {
 	title  string
 	start  func(t *testing.T) *rig.Agent
 	faults []fault
+	// takesImpliedAnswer is set if our own reset stands in for a lost answer to the peer's.
+	takesImpliedAnswer bool
 }
 
 // The local end is the same program on two SCTP stacks.
@@ -39,7 +41,8 @@ var (
 	}
 	libdatachannel = &stack{
 		name: "libdatachannel", title: "libdatachannel 0.24.5 (usrsctp)",
-		start: scriptAgent("node", "agents/libdatachannel.js"),
+		start:              scriptAgent("node", "agents/libdatachannel.js"),
+		takesImpliedAnswer: true,
 	}
 	werift = &stack{
 		name: "werift", title: "werift 0.25.2",

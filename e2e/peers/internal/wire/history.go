@@ -1,8 +1,9 @@
 package wire
 
 // DoneWithResets reports whether that side has answered every reset that was sent to it, and has
-// heard the answer to each of its own. Its answers need not have got through.
-func DoneWithResets(packets []Packet, side Side) bool {
+// heard the answer to each of its own. Its answers need not have got through. With implied set,
+// it also takes a request's Response Sequence Number for an answer (RFC 6525 §5.2.2 E1).
+func DoneWithResets(packets []Packet, side Side, implied bool) bool {
 	waiting := [2]map[uint32]bool{{}, {}}
 	for _, p := range packets {
 		for _, number := range p.Resets() {
@@ -11,6 +12,11 @@ func DoneWithResets(packets []Packet, side Side) bool {
 		if p.From == side || !p.Dropped {
 			for _, number := range p.Answers() {
 				delete(waiting[p.From.Other()], number)
+			}
+		}
+		if implied && p.From != side && !p.Dropped {
+			for _, request := range p.reconfigParams(paramOutgoingReset) {
+				delete(waiting[side], be.Uint32(request[8:]))
 			}
 		}
 	}

@@ -43,9 +43,14 @@ func TestDoneWithResets(t *testing.T) {
 	answer := func(result uint32) Packet { return packet(Remote, Reconfig, paramResponse<<16|12, 5, result) }
 	const performed, inProgress = 1, 6
 
-	assert.True(t, DoneWithResets([]Packet{request, answer(performed)}, Local))
-	assert.False(t, DoneWithResets([]Packet{request, answer(inProgress)}, Local))
-	assert.False(t, DoneWithResets([]Packet{request, dropped(answer(performed))}, Local))
-	assert.True(t, DoneWithResets([]Packet{request, dropped(answer(performed))}, Remote))
-	assert.False(t, DoneWithResets([]Packet{dropped(request)}, Remote))
+	assert.True(t, DoneWithResets([]Packet{request, answer(performed)}, Local, false))
+	assert.False(t, DoneWithResets([]Packet{request, answer(inProgress)}, Local, false))
+	assert.False(t, DoneWithResets([]Packet{request, dropped(answer(performed))}, Local, false))
+	assert.True(t, DoneWithResets([]Packet{request, dropped(answer(performed))}, Remote, false))
+	assert.False(t, DoneWithResets([]Packet{dropped(request)}, Remote, false))
+
+	implying := packet(Remote, Reconfig, paramOutgoingReset<<16|20, 8, 5, 0, 1<<16|3)
+	crossed := []Packet{request, implying, packet(Local, Reconfig, paramResponse<<16|12, 8, performed)}
+	assert.True(t, DoneWithResets(crossed, Local, true))
+	assert.False(t, DoneWithResets(crossed, Local, false))
 }
