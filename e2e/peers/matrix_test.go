@@ -22,10 +22,14 @@ var (
 const (
 	lossRate = 0.03
 
-	// A run keeps the processor busy only at its start, and then mostly waits for timers. So it gives
-	// its turn to the next one after busyTime. Turns are for each peer, as some have only one thread.
+	// busyRuns is how many runs may keep one peer busy. Some peers have only one thread, and their
+	// timers misfire if it falls behind.
 	busyRuns = 3
-	busyTime = 1500 * time.Millisecond
+
+	// A run is idle when the link has at most idlePackets in idleTime, and the peer responds promptly.
+	idleTime    = 300 * time.Millisecond
+	idlePackets = 10
+	promptly    = 30 * time.Millisecond
 )
 
 // setting is a scenario with all that surrounds it, but for the local stack and the seed.
@@ -115,7 +119,6 @@ func (m matrix) run(c setting, local *stack, seed uint64) outcome {
 	m.turns[c.peer] <- struct{}{}
 	yield := sync.OnceFunc(func() { <-m.turns[c.peer] })
 	defer yield()
-	defer time.AfterFunc(busyTime, yield).Stop()
 
 	connection, err := rig.NewConnection(m.agents[local], m.agents[c.peer])
 	if err != nil {
@@ -126,6 +129,32 @@ func (m matrix) run(c setting, local *stack, seed uint64) outcome {
 		// Without the name, every case would lose the same packets of its handshake.
 		s.Link.Lose(lossRate, seed<<32|uint64(crc32.ChecksumIEEE([]byte(c.String()))), s.spared)
 	}
-	s.perform(c.play)
+	s.perform(func(s *scene) {
+		done := make(chan struct{})
+		var watching sync.WaitGroup
+		defer watching.Wait()
+		defer close(done)
+		watching.Go(func() {
+			awaitIdle(connection, done)
+			yield()
+		})
+		c.play(s)
+	})
 	return outcome{failure: s.failure, conceded: s.conceded, trace: s.trace(*traced)}
+}
+
+// awaitIdle returns when a run is only waiting for timers, so that the next one can have its turn.
+func awaitIdle(c *rig.Connection, done <-chan struct{}) {
+	for before := 0; ; {
+		select {
+		case <-done:
+			return
+		case <-time.After(idleTime):
+		}
+		now := len(c.Link.Packets())
+		if before > 0 && now-before <= idlePackets && c.Remote.Responds(promptly) {
+			return
+		}
+		before = now
+	}
 }

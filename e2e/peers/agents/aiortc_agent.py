@@ -65,6 +65,9 @@ class Connection:
             if command.get("close"):
                 self.channels[label].close()
 
+    async def ping(self, _):
+        self.report("pong")
+
     async def hangup(self, _):
         await self.peer.close()
 
@@ -91,6 +94,8 @@ async def main():
         task = loop.create_task(perform(connections[number], command))
         running.add(task)
         task.add_done_callback(running.discard)
+        if command["op"] == "hangup":
+            del connections[number]
 
 
 asyncio.run(main())

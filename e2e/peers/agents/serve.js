@@ -12,6 +12,7 @@ export async function serve(connect) {
     }
     const connection = connections.get(command.connection);
     connection[command.op](command).catch((error) => connection.report("error", { text: `${command.op}: ${error}` }));
+    if (command.op === "hangup") connections.delete(command.connection);
   }
   process.exit();
 }
@@ -34,6 +35,7 @@ function operations(connection, connect) {
     offer: async () => peer.offer(),
     answer: async ({ sdp }) => peer.answer(sdp),
     accept: async ({ sdp }) => peer.accept(sdp),
+    ping: async () => report("pong"),
     hangup: async () => peer.hangup(),
     open: async ({ labels, options }) => labels.forEach((label) => peer.open(label, options)),
     async send({ labels, messages = [], close }) {

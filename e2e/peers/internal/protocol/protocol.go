@@ -12,6 +12,7 @@ const (
 	Accept = "accept" // take the answer in SDP
 	Open   = "open"   // open a channel with Options for each of Labels
 	Send   = "send"   // on each of Labels in turn, send Messages, and then close it if Close is set
+	Ping   = "ping"   // report Pong
 	Hangup = "hangup" // close the connection
 )
 
@@ -33,6 +34,7 @@ const (
 	Opened    = "open"        // the channel Label is open with ID; it may be reported twice
 	Received  = "message"     // Message arrived on Label
 	Closed    = "closed"      // the channel Label has closed
+	Pong      = "pong"        // the agent has got as far as the Ping
 	Failed    = "error"       // Text says why a command failed
 )
 

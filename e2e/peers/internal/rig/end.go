@@ -3,6 +3,7 @@ package rig
 import (
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/sctp/sctp/e2e/peers/internal/protocol"
 	"github.com/sctp/sctp/e2e/peers/internal/wire"
@@ -19,6 +20,7 @@ type End struct {
 	mu          sync.Mutex
 	description string
 	channels    map[string]Channel
+	pings       int // that await their pong
 	err         error
 }
 
@@ -70,6 +72,18 @@ func (e *End) Err() error {
 	return e.err
 }
 
+// Responds reports whether the agent gets to a command within the limit.
+func (e *End) Responds(limit time.Duration) bool {
+	e.mu.Lock()
+	e.pings++
+	e.mu.Unlock()
+	e.tell(protocol.Command{Op: protocol.Ping})
+	time.Sleep(limit)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.pings == 0
+}
+
 func (e *End) sdp() string {
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -97,6 +111,8 @@ func (e *End) note(event protocol.Event) {
 		e.description = event.Text
 	case protocol.Keyed:
 		e.link.SetKeyLog(event.Text)
+	case protocol.Pong:
+		e.pings--
 	case protocol.Failed:
 		if e.err == nil {
 			e.err = errors.New(e.String() + " failed to " + event.Text)
