@@ -74,7 +74,16 @@ func TestPeers(t *testing.T) {
 	var cases sync.WaitGroup
 	// t.Parallel would run only as many at once as there are processors.
 	for _, c := range settings() {
-		cases.Go(func() { t.Run(c.String(), func(t *testing.T) { results.add(c, m.compare(t, c)) }) })
+		started := make(chan struct{})
+		start := sync.OnceFunc(func() { close(started) })
+		cases.Go(func() {
+			defer start() // if -run leaves the case out
+			t.Run(c.String(), func(t *testing.T) {
+				start()
+				results.add(c, m.compare(t, c))
+			})
+		})
+		<-started
 	}
 	cases.Wait()
 	t.Log("\n" + results.String())

@@ -16,19 +16,17 @@ type scenario struct {
 	exact bool
 }
 
+// Runs start in this order. The control hangs in some of the first ones, and that wait then overlaps the rest.
 var scenarios = slices.Concat(
-	fromEitherEnd("messages/ordered", orderedMessages),
-	fromEitherEnd("messages/unordered", unorderedMessages),
-	exact(fromLocalEnd("messages/channels-behind-a-loss", channelsBehindALoss)),
-	exact(fromEitherEnd("messages/burst-behind-a-loss", burstBehindALoss)),
+	fromEitherEnd("close/after-send", sendThenClose),
+	exact(fromEitherEnd("close/last-data-lost", sendThenCloseWithLastLost)),
+	fromLocalEnd("close/right-after-open", closeRightAfterOpen),
+	fromEitherEnd("close/many", closeMany),
+	exact(fromLocalEnd("close/between-messages", closeBetweenMessages)),
+	exact([]scenario{{name: "close/init-ack-lost", play: closeAfterLostInitAck}}),
 
 	fromEitherEnd("open/200-channels", openMany),
 	exact(fromLocalEnd("open/behind-a-lost-open", openBehindALostOpen)),
-
-	fromEitherEnd("limit/ordered", partlyReliable(limited(ordered), 1000)),
-	fromEitherEnd("limit/unordered-fragmented", partlyReliable(limited(unordered), 3000)),
-	exact(fromEitherEnd("limit/blocked-message", blockedMessage(limited(ordered)))),
-	exact(fromLocalEnd("limit/fragment-lost-twice", fragmentLostTwice(limited(ordered)))),
 
 	fromEitherEnd("lifetime/ordered", partlyReliable(timed(ordered), 1000)),
 	fromEitherEnd("lifetime/unordered-fragmented", partlyReliable(timed(unordered), 3000)),
@@ -36,12 +34,15 @@ var scenarios = slices.Concat(
 	exact(fromLocalEnd("lifetime/fragment-lost-twice", fragmentLostTwice(timed(ordered)))),
 	fromLocalEnd("lifetime/backlog", lifetimeUnderBacklog),
 
-	fromEitherEnd("close/after-send", sendThenClose),
-	exact(fromEitherEnd("close/last-data-lost", sendThenCloseWithLastLost)),
-	fromLocalEnd("close/right-after-open", closeRightAfterOpen),
-	fromEitherEnd("close/many", closeMany),
-	exact(fromLocalEnd("close/between-messages", closeBetweenMessages)),
-	exact([]scenario{{name: "close/init-ack-lost", play: closeAfterLostInitAck}}),
+	fromEitherEnd("limit/ordered", partlyReliable(limited(ordered), 1000)),
+	fromEitherEnd("limit/unordered-fragmented", partlyReliable(limited(unordered), 3000)),
+	exact(fromEitherEnd("limit/blocked-message", blockedMessage(limited(ordered)))),
+	exact(fromLocalEnd("limit/fragment-lost-twice", fragmentLostTwice(limited(ordered)))),
+
+	fromEitherEnd("messages/ordered", orderedMessages),
+	fromEitherEnd("messages/unordered", unorderedMessages),
+	exact(fromLocalEnd("messages/channels-behind-a-loss", channelsBehindALoss)),
+	exact(fromEitherEnd("messages/burst-behind-a-loss", burstBehindALoss)),
 
 	fromEitherEnd("reuse/in-band", reuseInBand),
 	fromEitherEnd("reuse/negotiated", reuseNegotiated),
