@@ -44,11 +44,15 @@ func sendThenCloseWithLastLost(s *scene, sender, _ *rig.End) {
 }
 
 // pion lets a program send and close before the peer has acknowledged the channel.
-func closeRightAfterOpen(s *scene, sender, _ *rig.End) {
+func closeRightAfterOpen(s *scene, sender, receiver *rig.End) {
 	messages := batch("brief", 3, 1000)
 	for _, label := range numbered("brief", 5) {
 		sender.Open(ordered, label)
-		sender.SendAndClose(messages, label)
+		sender.Send(messages, label)
+		if s.suffers(receiver, missesEarlyClose) {
+			s.awaitOpen(label)
+		}
+		sender.Close(label)
 		requireAllBeforeClose(s, sender, label, messages)
 	}
 }

@@ -7,6 +7,7 @@ type fault string
 const (
 	cannotSendEmpty        fault = "it cannot send an empty message"
 	ignoresLifetime        fault = "it retransmits a message after its lifetime"
+	missesEarlyClose       fault = "its Node.js binding reports no close that comes before the program has the channel"
 	neverRepeatsReset      fault = "it never repeats a reset, so one lost packet hangs every later close"
 	closeOvertakesMessages fault = "its close overtakes the messages that it has queued"
 	performsRepeatedReset  fault = "it performs a repeated reset again, on the channel that now has the id"

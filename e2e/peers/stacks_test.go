@@ -42,6 +42,7 @@ var (
 	libdatachannel = &stack{
 		name: "libdatachannel", title: "libdatachannel 0.24.5 (usrsctp)",
 		start:              scriptAgent("node", "agents/libdatachannel.js"),
+		faults:             []fault{missesEarlyClose},
 		takesImpliedAnswer: true,
 	}
 	werift = &stack{
