@@ -15,5 +15,5 @@ const (
 )
 
 // byChance reports whether timing decides if the fault strikes, even when the same packets are lost.
-// A stall follows when several packets happen to be read at once, and so get a single SACK.
+// A stall depends on how many packets happen to be behind the lost one.
 func (f fault) byChance() bool { return f == stallsAfterTimeout }

@@ -50,6 +50,7 @@ func channelsBehindALoss(s *scene, sender, receiver *rig.End) {
 // aiortc and werift repair a loss at once only after three SACKs that each report something new.
 // Otherwise they wait for a timeout, and can stall after it.
 func burstBehindALoss(s *scene, sender, receiver *rig.End) {
+	s.avoidable = stallsAfterTimeout
 	burst, later := sized("burst", 20, 1000, 1000, 1000), batch("later", 4, 1000)
 	s.Link.Drop(wire.Once(carrying(sender, burst[0])))
 	sender.Send(burst, rig.Standing)

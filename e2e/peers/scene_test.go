@@ -29,6 +29,8 @@ type scene struct {
 	*rig.Connection
 	peer     *stack
 	offering wire.Side
+	// avoidable is a fault of the peer that the local end can avoid here, and so excuses nothing.
+	avoidable fault
 
 	failure  string
 	conceded fault
@@ -63,7 +65,7 @@ func (s *scene) fail(format string, arguments ...any) {
 
 // suffers reports whether the end is a peer with that fault.
 func (s *scene) suffers(end *rig.End, f fault) bool {
-	return end == s.Remote && slices.Contains(s.peer.faults, f)
+	return end == s.Remote && f != s.avoidable && slices.Contains(s.peer.faults, f)
 }
 
 // concede records that the run fell short in the way that the fault explains. It fails the run if
