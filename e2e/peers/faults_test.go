@@ -8,6 +8,7 @@ const (
 	cannotSendEmpty        fault = "it cannot send an empty message"
 	ignoresLifetime        fault = "it retransmits a message after its lifetime"
 	missesEarlyClose       fault = "its Node.js binding reports no close that comes before the program has the channel"
+	reusesRecordNumber     fault = "as a DTLS client it gives its seventh packet the number of its Finished, so that is dropped as a replay"
 	neverRepeatsReset      fault = "it never repeats a reset, so one lost packet hangs every later close"
 	closeOvertakesMessages fault = "its close overtakes the messages that it has queued"
 	performsRepeatedReset  fault = "it performs a repeated reset again, on the channel that now has the id"

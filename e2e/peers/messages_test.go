@@ -50,6 +50,12 @@ func channelsBehindALoss(s *scene, sender, receiver *rig.End) {
 // aiortc and werift repair a loss at once only after three SACKs that each report something new.
 // Otherwise they wait for a timeout, and can stall after it.
 func burstBehindALoss(s *scene, sender, receiver *rig.End) {
+	if s.suffers(sender, reusesRecordNumber) {
+		// Let that second loss fall on a SACK, and not on the repair.
+		spur := batch("spur", 12, 1000)
+		receiver.Send(spur, rig.Standing)
+		s.expect(sender, rig.Standing, spur)
+	}
 	s.avoidable = stallsAfterTimeout
 	burst, later := sized("burst", 20, 1000, 1000, 1000), batch("later", 4, 1000)
 	s.Link.Drop(wire.Once(carrying(sender, burst[0])))

@@ -49,7 +49,7 @@ var (
 		name: "werift", title: "werift 0.25.2",
 		start: scriptAgent("node", "agents/werift.js", wire.Host.String()),
 		faults: []fault{
-			cannotSendEmpty, ignoresLifetime, performsRepeatedReset, stallsAfterTimeout,
+			cannotSendEmpty, ignoresLifetime, reusesRecordNumber, performsRepeatedReset, stallsAfterTimeout,
 		},
 	}
 	oldPion = &stack{
