@@ -113,7 +113,9 @@ type outboundHalf struct {
 	// started says that a message has been numbered since the last reset.
 	started bool
 	// beforeResetAll says that a reset of all streams waits for this one's queue.
-	beforeResetAll  bool
+	beforeResetAll bool
+	// behindControl says that the stream is parked until its DCEP message is acknowledged.
+	behindControl   bool
 	parked, fellLow bool
 }
 

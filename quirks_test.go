@@ -401,6 +401,20 @@ func TestAnUnknownPeerWithoutIDataGetsNoSpareTSNBetweenMessagesThatMayWait(t *te
 	require.EqualValues(t, ourTSN+2, s.expectData().tsn)
 }
 
+func TestAnUnknownPeerWithoutIDataGetsAFirstMessageOnlyNextToItsOpenOrAfterIt(t *testing.T) {
+	s := likeAiortc(t)
+	for _, id := range []streamID{1, 3} {
+		s.core.write(s.open(id), []byte{dcepOpen}, nil, PayloadTypeWebRTCDCEP)
+	}
+	s.write(s.open(3), "next to it")
+	s.write(s.open(1), "after it")
+	require.Len(t, chunksOf(s.take(), chunkData), 3)
+	s.send(sackOf(ourTSN-1, gapBlock{2, 3}))
+	s.expectNothing()
+	s.send(sackOf(ourTSN + 2))
+	s.expectMessage(1, 1, "after it")
+}
+
 func TestAnUnknownPeerGetsASackForEachOfTheFirstPacketsBehindAGap(t *testing.T) {
 	s := likeAiortc(t)
 	for i := range 6 { // in one batch

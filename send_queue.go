@@ -281,6 +281,10 @@ func (s *sender) credit(m *message, bytes int) {
 		g.out.fellLow = true
 		s.streams.notice(g)
 	}
+	if g.out.behindControl {
+		g.out.behindControl = false
+		s.unpark(g)
+	}
 }
 
 func (s *sender) releaseIfDone(m *message) {

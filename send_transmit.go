@@ -174,6 +174,9 @@ func (s *sender) nextMessage() (*generation, *message) {
 			return g, m
 		case s.gate.holds(g):
 			s.park(g, &s.held)
+		case s.quirks.reassemblesByTSN && s.mayStrandBehindControl(g, m):
+			g.out.parked, g.out.behindControl = true, true
+			s.scheduler.Remove(&g.out.flow)
 		case s.needsAdmission(m) && !s.admit(m, s.crowded.Len() == 0):
 			s.park(g, &s.crowded)
 		default:
@@ -183,6 +186,17 @@ func (s *sender) nextMessage() (*generation, *message) {
 			return g, m
 		}
 	}
+}
+
+// mayStrandBehindControl reports whether a channel's first message would have other TSNs between it
+// and an OPEN or ACK that may be lost. A peer that reassembles by TSN would then keep the message
+// until another came, and a first message is often the only one until it has been answered.
+func (s *sender) mayStrandBehindControl(g *generation, m *message) bool {
+	if !g.out.started || m.Meta.unordered || g.out.lastTSN+1 == s.next {
+		return false
+	}
+	last := s.chunk(g.out.lastTSN)
+	return last != nil && last.message.Meta.stream == g && last.message.Meta.ppi == PayloadTypeWebRTCDCEP && !last.credited
 }
 
 func (s *sender) needsAdmission(m *message) bool {

@@ -8,6 +8,7 @@ import (
 	"github.com/sctp/sctp/e2e/peers/internal/protocol"
 	"github.com/sctp/sctp/e2e/peers/internal/rig"
 	"github.com/sctp/sctp/e2e/peers/internal/wire"
+	sctpwire "github.com/sctp/sctp/internal/wire"
 )
 
 // requireAllBeforeClose waits for the close, and requires that the messages came ahead of it.
@@ -93,7 +94,7 @@ func closeBetweenMessages(s *scene, sender, receiver *rig.End) {
 // cookie that would tell which stack it is. usrsctp can then leave a reset "In progress" for ever, if
 // it came ahead of a fragment that had to be sent again.
 func closeAfterLostInitAck(s *scene) {
-	s.Link.Drop(wire.Once(func(p wire.Packet) bool { return p.From == wire.Remote && p.Has(wire.InitAck) }))
+	s.Link.Drop(wire.Once(func(p wire.Packet) bool { return p.From == wire.Remote && p.Has(sctpwire.ChunkInitAck) }))
 	s.connect()
 	for _, label := range numbered("channel", 3) {
 		s.open(s.Local, ordered, label)

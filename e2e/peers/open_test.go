@@ -28,6 +28,29 @@ func openMany(s *scene, opener, other *rig.End) {
 	}
 }
 
+// Each greeting follows all the OPENs, and so has other TSNs between it and its own.
+func openAllThenGreet(s *scene, opener, other *rig.End) {
+	labels, greeting := numbered("channel", 100), sized("greeting", 100)
+	opener.Open(ordered, labels...)
+	opener.Send(greeting, labels...)
+	for _, label := range labels {
+		s.expect(other, label, greeting)
+	}
+}
+
+func greetBehindALostOpen(s *scene, opener, other *rig.End) {
+	const unlucky = "the unlucky channel"
+	greeting := sized("greeting", 100)
+	s.Link.Drop(func(p wire.Packet) bool { return bytes.Contains(p.Bytes, []byte(unlucky)) })
+	opener.Open(ordered, unlucky)
+	s.await("the OPEN to be lost", s.droppedAny)
+	opener.Open(ordered, "between")
+	opener.Send(greeting, unlucky)
+	time.Sleep(100 * time.Millisecond)
+	s.Link.Drop(nil)
+	s.expect(other, unlucky, greeting)
+}
+
 // Old pion accepts one channel at a time. While it waits for an OPEN, 16 new streams queue up, and it
 // discards data on any more. So the sender must get past earlier packets that go unacknowledged.
 func openBehindALostOpen(s *scene, opener, other *rig.End) {

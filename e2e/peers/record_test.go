@@ -14,6 +14,7 @@ import (
 
 	"github.com/sctp/sctp/e2e/peers/internal/rig"
 	"github.com/sctp/sctp/e2e/peers/internal/wire"
+	sctpwire "github.com/sctp/sctp/internal/wire"
 )
 
 var record = flag.String("record", "", "write each peer's conversation to this directory, for the codec's tests")
@@ -31,7 +32,7 @@ func TestConversation(t *testing.T) {
 				converse(t, local, remote, &scene{peer: peer, offering: wire.Local}, conversation),
 			)
 			for _, kind := range []byte{
-				wire.Init, wire.InitAck, wire.CookieAck, wire.Data, wire.Sack, wire.ForwardTSN, wire.Reconfig,
+				sctpwire.ChunkInit, sctpwire.ChunkInitAck, sctpwire.ChunkCookieAck, sctpwire.ChunkData, sctpwire.ChunkSack, sctpwire.ChunkForwardTSN, sctpwire.ChunkReconfig,
 			} {
 				sent := func(p wire.Packet) bool { return p.From == wire.Remote && p.Has(kind) }
 				assert.True(t, slices.ContainsFunc(packets, sent), "the peer sent no chunk of type %d", kind)

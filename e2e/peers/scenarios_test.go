@@ -26,6 +26,8 @@ var scenarios = slices.Concat(
 	exact([]scenario{{name: "close/init-ack-lost", play: closeAfterLostInitAck}}),
 
 	fromEitherEnd("open/200-channels", openMany),
+	fromLocalEnd("open/all-then-greet", openAllThenGreet),
+	exact(fromLocalEnd("open/greeting-behind-a-lost-open", greetBehindALostOpen)),
 	exact(fromLocalEnd("open/behind-a-lost-open", openBehindALostOpen)),
 
 	fromEitherEnd("lifetime/ordered", partlyReliable(timed(ordered), 1000)),

@@ -1,5 +1,9 @@
 package wire
 
+import (
+	sctpwire "github.com/sctp/sctp/internal/wire"
+)
+
 // DoneWithResets reports whether that side has answered every reset that was sent to it, and has
 // heard the answer to each of its own. Its answers need not have got through. With implied set,
 // it also takes a request's Response Sequence Number for an answer (RFC 6525 §5.2.2 E1).
@@ -15,7 +19,7 @@ func DoneWithResets(packets []Packet, side Side, implied bool) bool {
 			}
 		}
 		if implied && p.From != side && !p.Dropped {
-			for _, request := range p.reconfigParams(paramOutgoingReset) {
+			for _, request := range p.reconfigParams(sctpwire.ParamOutgoingReset) {
 				delete(waiting[side], be.Uint32(request[8:]))
 			}
 		}
@@ -30,7 +34,7 @@ func StalledAfterTimeout(packets []Packet, sender Side) bool {
 	resent := false
 	for _, p := range packets {
 		if p.From == sender {
-			for _, c := range p.chunks(Data) {
+			for _, c := range p.chunks(sctpwire.ChunkData) {
 				tsn := be.Uint32(c[4:])
 				outstanding[tsn] = true
 				resent = resent || reported[tsn]
@@ -40,7 +44,7 @@ func StalledAfterTimeout(packets []Packet, sender Side) bool {
 		if p.Dropped {
 			continue
 		}
-		for _, sack := range p.chunks(Sack) {
+		for _, sack := range p.chunks(sctpwire.ChunkSack) {
 			cumulative, gaps := be.Uint32(sack[4:]), gapBlocks(sack)
 			for tsn := range outstanding {
 				offset := int(int32(tsn - cumulative))

@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+
+	sctpwire "github.com/sctp/sctp/internal/wire"
 )
 
 func packet(from Side, kind byte, words ...uint32) Packet {
@@ -22,8 +24,8 @@ func dropped(p Packet) Packet {
 
 // This check excuses a run, so it must not hold when the receiver is the one at fault.
 func TestStalledAfterTimeout(t *testing.T) {
-	data := func(tsn uint32) Packet { return packet(Remote, Data, tsn, 0, 0, 0) }
-	gap, all := packet(Local, Sack, 9, 0, 1<<16, 2<<16|2), packet(Local, Sack, 11, 0, 0)
+	data := func(tsn uint32) Packet { return packet(Remote, sctpwire.ChunkData, tsn, 0, 0, 0) }
+	gap, all := packet(Local, sctpwire.ChunkSack, 9, 0, 1<<16, 2<<16|2), packet(Local, sctpwire.ChunkSack, 11, 0, 0)
 	for name, c := range map[string]struct {
 		then    []Packet
 		stalled bool
@@ -39,8 +41,10 @@ func TestStalledAfterTimeout(t *testing.T) {
 }
 
 func TestDoneWithResets(t *testing.T) {
-	request := packet(Local, Reconfig, paramOutgoingReset<<16|20, 5, 0, 0, 1<<16|3)
-	answer := func(result uint32) Packet { return packet(Remote, Reconfig, paramResponse<<16|12, 5, result) }
+	request := packet(Local, sctpwire.ChunkReconfig, sctpwire.ParamOutgoingReset<<16|20, 5, 0, 0, 1<<16|3)
+	answer := func(result uint32) Packet {
+		return packet(Remote, sctpwire.ChunkReconfig, sctpwire.ParamResponse<<16|12, 5, result)
+	}
 	const performed, inProgress = 1, 6
 
 	assert.True(t, DoneWithResets([]Packet{request, answer(performed)}, Local, false))
@@ -49,8 +53,8 @@ func TestDoneWithResets(t *testing.T) {
 	assert.True(t, DoneWithResets([]Packet{request, dropped(answer(performed))}, Remote, false))
 	assert.False(t, DoneWithResets([]Packet{dropped(request)}, Remote, false))
 
-	implying := packet(Remote, Reconfig, paramOutgoingReset<<16|20, 8, 5, 0, 1<<16|3)
-	crossed := []Packet{request, implying, packet(Local, Reconfig, paramResponse<<16|12, 8, performed)}
+	implying := packet(Remote, sctpwire.ChunkReconfig, sctpwire.ParamOutgoingReset<<16|20, 8, 5, 0, 1<<16|3)
+	crossed := []Packet{request, implying, packet(Local, sctpwire.ChunkReconfig, sctpwire.ParamResponse<<16|12, 8, performed)}
 	assert.True(t, DoneWithResets(crossed, Local, true))
 	assert.False(t, DoneWithResets(crossed, Local, false))
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	sctpwire "github.com/sctp/sctp/internal/wire"
 )
 
 var be = binary.BigEndian
@@ -24,25 +26,9 @@ func (s Side) Other() Side { return 1 - s }
 
 func (s Side) String() string { return [...]string{"local", "remote"}[s] }
 
-// Chunk types (RFC 9260 §3.2, RFC 6525 §3.1, RFC 3758 §3.2).
-const (
-	Data       = 0
-	Init       = 1
-	InitAck    = 2
-	Sack       = 3
-	Abort      = 6
-	CookieEcho = 10
-	CookieAck  = 11
-	Reconfig   = 130
-	ForwardTSN = 192
-)
-
 const (
 	commonHeaderSize = 12
 	dataHeaderSize   = 16
-
-	paramOutgoingReset = 13
-	paramResponse      = 16
 )
 
 // Packet is an SCTP packet on the link.
@@ -76,13 +62,13 @@ func (p Packet) Has(kind byte) bool { return len(p.chunks(kind)) > 0 }
 // Carries reports whether a DATA chunk in the packet holds the message, or its first fragment.
 func (p Packet) Carries(message []byte) bool {
 	const begins = 2
-	return slices.ContainsFunc(p.chunks(Data), func(c []byte) bool {
+	return slices.ContainsFunc(p.chunks(sctpwire.ChunkData), func(c []byte) bool {
 		return c[1]&begins != 0 && strings.HasPrefix(string(message), string(c[dataHeaderSize:]))
 	})
 }
 
 func (p Packet) reconfigParams(kind uint16) (params [][]byte) {
-	for _, c := range p.chunks(Reconfig) {
+	for _, c := range p.chunks(sctpwire.ChunkReconfig) {
 		params = append(params, slices.DeleteFunc(split(c[4:]), func(p []byte) bool { return be.Uint16(p) != kind })...)
 	}
 	return params
@@ -90,7 +76,7 @@ func (p Packet) reconfigParams(kind uint16) (params [][]byte) {
 
 // Resets returns the sequence numbers of the packet's Outgoing SSN Reset Requests (RFC 6525 §4.1).
 func (p Packet) Resets() (numbers []uint32) {
-	for _, param := range p.reconfigParams(paramOutgoingReset) {
+	for _, param := range p.reconfigParams(sctpwire.ParamOutgoingReset) {
 		numbers = append(numbers, be.Uint32(param[4:]))
 	}
 	return numbers
@@ -100,7 +86,7 @@ func (p Packet) Resets() (numbers []uint32) {
 // (RFC 6525 §4.4).
 func (p Packet) Answers() (numbers []uint32) {
 	const inProgress = 6
-	for _, param := range p.reconfigParams(paramResponse) {
+	for _, param := range p.reconfigParams(sctpwire.ParamResponse) {
 		if be.Uint32(param[8:]) != inProgress {
 			numbers = append(numbers, be.Uint32(param[4:]))
 		}
@@ -123,14 +109,14 @@ func (p Packet) String() string {
 // describe shows the fields that explain a failure, and only the low 16 bits of a TSN.
 func describe(c []byte) string {
 	switch c[0] {
-	case Data:
+	case sctpwire.ChunkData:
 		return fmt.Sprintf("DATA tsn %d id %d ssn %d ppi %d UBE %03b, %d B",
 			be.Uint16(c[6:]), be.Uint16(c[8:]), be.Uint16(c[10:]), be.Uint32(c[12:]), c[1]&7, len(c)-dataHeaderSize)
-	case Sack:
+	case sctpwire.ChunkSack:
 		return fmt.Sprintf("SACK %d gaps %v", be.Uint16(c[6:]), gapBlocks(c))
-	case ForwardTSN:
+	case sctpwire.ChunkForwardTSN:
 		return fmt.Sprintf("FORWARD-TSN %d %v", be.Uint16(c[6:]), shorts(c[8:]))
-	case Reconfig:
+	case sctpwire.ChunkReconfig:
 		var params []string
 		for _, param := range split(c[4:]) {
 			params = append(params, describeReconfig(param))
@@ -143,9 +129,9 @@ func describe(c []byte) string {
 
 func describeReconfig(param []byte) string {
 	switch be.Uint16(param) {
-	case paramOutgoingReset:
+	case sctpwire.ParamOutgoingReset:
 		return fmt.Sprintf("reset %d after tsn %d ids %v", be.Uint16(param[6:]), be.Uint16(param[14:]), shorts(param[16:]))
-	case paramResponse:
+	case sctpwire.ParamResponse:
 		return fmt.Sprintf("answer %d result %d", be.Uint16(param[6:]), be.Uint32(param[8:]))
 	default:
 		return fmt.Sprint("RE-CONFIG parameter ", be.Uint16(param))
