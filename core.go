@@ -33,7 +33,7 @@ type core struct {
 	cleared bool // up, after the end
 }
 
-func (c *core) init(s *settings, log logging.LeveledLogger, random entropy) {
+func (c *core) init(s *settings, log logging.LeveledLogger, random entropy, allocate func() *generation) {
 	e := &c.env
 	*c = core{
 		env:       env{settings: s, log: log, entropy: random, policy: s.policy, resetMode: s.resetMode, emits: s.onEvent != nil},
@@ -42,7 +42,7 @@ func (c *core) init(s *settings, log logging.LeveledLogger, random entropy) {
 		shutdown:  shutdown{env: e, paths: &c.paths, sender: &c.sender, receiver: &c.receiver},
 		sender:    sender{env: e, paths: &c.paths, streams: &c.streams, openings: &c.openings},
 		receiver:  receiver{env: e, paths: &c.paths, streams: &c.streams, openings: &c.openings},
-		streams:   streamTable{env: e},
+		streams:   streamTable{env: e, allocate: allocate},
 		paths:     pathSet{env: e, flight: &c.sender.flight},
 	}
 	c.agreed.header = packetHeader{source: s.localPort, destination: s.remotePort}

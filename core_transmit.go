@@ -52,7 +52,9 @@ func (c *core) transmitBundle(out *outbox) bool {
 		c.appendSack(d)
 	}
 	afterSack := len(d.bytes)
-	c.sender.appendForward(d)
+	if c.sender.forwardReady() {
+		c.sender.appendForward(d)
+	}
 	c.reconfig.appendChunks(d)
 	c.sender.appendData(d, p)
 	if withSack && !acks.due && len(d.bytes) == afterSack {

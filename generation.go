@@ -59,7 +59,7 @@ type generation struct {
 	earlier, later *generation
 	// ended is why the association, or its incarnation, is gone.
 	ended error
-	// user is the API's handle, once there is one.
+	// user is the API's handle.
 	user generationUser
 	// places has the generation's place in each generationSet, plus one.
 	places [generationSets]int32

@@ -14,17 +14,18 @@ var messages = queue.Pool[messageInfo]{Slabs: true}
 const unlimitedSends = 0
 
 type messageInfo struct {
-	stream   *generation
-	mark     *resetMark
-	block    *messageBlock // nil if the buffer is the pool's
-	expires  instant
-	ppi      PayloadProtocolIdentifier
-	mid      mid
-	nextFSN  fsn
-	maxSends uint16
-	epoch    uint16 // the stream's, when the message was numbered
-	// sent and unacked count bytes; chunks counts the entries of the sender's ring that point here.
-	sent, unacked, chunks int32
+	stream        *generation
+	mark          *resetMark
+	block         *messageBlock // nil if the buffer is the pool's
+	expires       instant
+	ppi           PayloadProtocolIdentifier
+	mid           mid
+	nextFSN       fsn
+	maxSends      uint16
+	epoch         uint16 // the stream's, when the message was numbered
+	sent, unacked int32  // bytes
+	// chunks counts the entries of the sender's ring that point here.
+	chunks uint16
 
 	unordered, queued, admitted, abandoned bool
 	// partial says that the message has begun to leave in fragments, and not all are acknowledged.

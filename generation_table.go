@@ -17,6 +17,9 @@ const spareWaitingStreams = 1 << 14
 // oldest sends. A generation leaves the table when both its halves have been reset.
 type streamTable struct {
 	*env
+	// allocate returns an empty generation. The API puts its handle in the same block of memory.
+	allocate func() *generation
+
 	lines  map[streamID]lineage
 	recent *generation // the last that received, to save a look-up
 	sets   [generationSets]generationSet
@@ -98,7 +101,8 @@ func (t *streamTable) each(visit func(*generation)) {
 
 // newGeneration begins the next use of an id, whose incoming half must have been reset.
 func (t *streamTable) newGeneration(id streamID) *generation {
-	g := &generation{id: id, in: inboundHalf{state: inOpen}, out: outboundHalf{state: outOpen}}
+	g := t.allocate()
+	g.id, g.in.state, g.out.state = id, inOpen, outOpen
 	g.in.inbox.Next = t.firstMID()
 	g.out.renumber(t.firstMID())
 	g.out.flow.Owner = g
@@ -141,7 +145,7 @@ func (t *streamTable) apply(g *generation, half *halfState, event halfEvent) boo
 }
 
 func (t *streamTable) notice(g *generation) {
-	if g.user != nil && !g.noticed {
+	if g.claimed && !g.noticed {
 		g.noticed = true
 		t.changed = append(t.changed, g)
 	}

@@ -80,13 +80,14 @@ func newNode(tb testing.TB, seed uint64, options ...ClientOption) *node {
 	require.NoError(tb, err)
 	s.hooks.Seed = cmp.Or(s.hooks.Seed, seed)
 	n := &node{t: tb, core: new(core)}
-	n.init(s, quietLog, s.entropy())
+	n.init(s, quietLog, s.entropy(), func() *generation { return new(generation) })
 	n.now, n.emits = startOfTime, true
 	return n
 }
 
 // flush does what the association does after every call into the core.
 func (n *node) flush() {
+	n.takeChanged(func(*generation) {})
 	for spins := 0; n.wantsToSend; spins++ {
 		if spins > 10000 {
 			n.t.Fatal("the core never stops sending")

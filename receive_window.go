@@ -50,6 +50,10 @@ func (r *receiver) free() int { return max(r.window.limit-r.occupied(), 0) }
 
 // hasRoomFor decides whether to take a new TSN (RFC 9260 §6.2).
 func (r *receiver) hasRoomFor(t tsn, size int) bool {
+	return r.used() < r.window.limit || r.squeezesIn(t, size)
+}
+
+func (r *receiver) squeezesIn(t tsn, size int) bool {
 	limit, occupied := r.window.limit, r.occupied()
 	fillsGap := t.Before(r.received.Highest())
 	switch {
@@ -67,7 +71,7 @@ func (r *receiver) hasRoomFor(t tsn, size int) bool {
 func (r *receiver) overLimit() bool {
 	ceiling := r.settings.reassemblySize
 	unreadable := r.used() - r.reassembly.Ready()
-	if r.received.HasGaps() {
+	if unreadable <= ceiling || r.received.HasGaps() {
 		return unreadable > ceiling+r.window.limit
 	}
 	// A message of just the limit must pass, with the overhead of its shorter fragments and with the

@@ -160,11 +160,9 @@ func (s *sender) windowClosed() bool {
 	return s.stalled() || s.windowProbeAt != 0 || s.peerWindow < s.agreed.maxPacket
 }
 
+// appendForward is for when forwardReady says so.
 func (s *sender) appendForward(d draft) {
 	f := &s.forward
-	if !s.forwardReady() {
-		return
-	}
 	out := forwardChunk{interleaved: s.agreed.interleaved}
 	guard := s.streams.guards.newTSNs // as for data, the peer must have the new numbering first
 	capacity := (d.room() - guardSize(guard) - forwardHeaderSize) / out.entrySize()

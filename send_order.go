@@ -57,15 +57,14 @@ func (o *userOrder) pop() (*generation, int) {
 	return next.stream, next.bytes
 }
 
-// nextStream returns the scheduled stream that sends next, or nil. A stream that could not send when
-// its turn came keeps the turn. The fair scheduler steps in when no turn is left, so that a user's
-// scheduler cannot strand data.
-func (s *sender) nextStream() *generation {
-	for s.order != nil {
+// nextInOrder returns the scheduled stream whose turn it is, or nil. A stream that could not send
+// when its turn came keeps the turn.
+func (s *sender) nextInOrder() *generation {
+	for {
 		if s.granted.Len() == 0 {
 			g, bytes := s.order.pop()
 			if g == nil {
-				break
+				return nil
 			}
 			g.out.turnBytes += bytes
 			s.granted.Push(g)
@@ -75,10 +74,6 @@ func (s *sender) nextStream() *generation {
 		}
 		s.granted.Pop()
 	}
-	if flow := s.scheduler.Next(); flow != nil {
-		return flow.Owner
-	}
-	return nil
 }
 
 // chooseOrder is called when an association starts.

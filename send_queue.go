@@ -111,14 +111,13 @@ const leastLifetime, unblockedLifetime = 5 * time.Millisecond, 50 * time.Millise
 func (s *sender) write(g *generation, m *message, ppi PayloadProtocolIdentifier) {
 	if m.Meta.ppi = ppi; ppi == PayloadTypeWebRTCDCEP { // always ordered and reliable (RFC 8832 §6)
 		s.openings.onWrite(g, m)
-	} else {
-		s.applyReliability(m, g.out.reliability)
+	} else if m.Meta.unordered = g.out.reliability.unordered; g.out.reliability.kind != ReliabilityTypeReliable {
+		s.applyLimit(m, g.out.reliability)
 	}
 	s.enqueue(g, m)
 }
 
-func (s *sender) applyReliability(m *message, r reliability) {
-	m.Meta.unordered = r.unordered
+func (s *sender) applyLimit(m *message, r reliability) {
 	switch r.kind {
 	case ReliabilityTypeRexmit:
 		if s.agreed.partialReliability && r.limit < math.MaxUint16 {

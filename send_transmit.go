@@ -162,10 +162,15 @@ func (s *sender) afterFragment(g *generation, m *message, size int) {
 func (s *sender) nextMessage() (*generation, *message) {
 	for {
 		g := s.unfinished
-		if g == nil {
-			if g = s.nextStream(); g == nil {
+		if g == nil && s.order != nil {
+			g = s.nextInOrder()
+		}
+		if g == nil { // also when no turn is left, so that a user's scheduler cannot strand data
+			flow := s.scheduler.Next()
+			if flow == nil {
 				return nil, nil
 			}
+			g = flow.Owner
 		}
 		switch m := g.out.queue.Front(); {
 		case s.expired(m):

@@ -31,11 +31,19 @@ type Stream struct {
 	defaultPPI  atomic.Uint32
 
 	// The rest is under the association's lock.
-	doneClosed       bool
-	generation       *generation
-	reading, writing waiters
-	done             chan struct{}
-	onLow            func()
+	doneClosed bool
+	reading    waiters
+	generation generation
+	writing    waiters
+	done       chan struct{}
+	onLow      func()
+}
+
+// allocateStream keeps a stream next to its generation, which saves a cache miss in every call.
+func allocateStream() *generation {
+	s := new(Stream)
+	s.generation.user = s
+	return &s.generation
 }
 
 // streamOf returns the one Stream of a generation, or nil for nil.
@@ -44,16 +52,15 @@ func (a *Association) streamOf(g *generation) *Stream {
 		return nil
 	}
 	s, _ := g.user.(*Stream)
-	if s == nil {
-		s = &Stream{association: a, generation: g, writing: waiters{cond: &a.writable}}
-		g.user = s
+	if s.association == nil {
+		s.association, s.writing.cond = a, &a.writable
 	}
 	return s
 }
 
 // changed wakes those who wait on the stream, and queues its callback if that is due.
 func (s *Stream) changed() {
-	a, g := s.association, s.generation
+	a, g := s.association, &s.generation
 	s.reading.wake()
 	s.closeDone()
 	if g.out.fellLow && s.onLow != nil && a.core.state != stateEnded {
@@ -94,7 +101,7 @@ func (s *Stream) Close() error {
 	a := s.association
 	a.lock()
 	defer a.unlock()
-	return a.core.closeStream(s.generation)
+	return a.core.closeStream(&s.generation)
 }
 
 // CloseContext is [Stream.Close], and then waits until the peer has confirmed it, by which time the
@@ -103,8 +110,8 @@ func (s *Stream) Close() error {
 func (s *Stream) CloseContext(ctx context.Context) error {
 	a := s.association
 	a.lock()
-	err := a.core.closeStream(s.generation)
-	confirmed := a.core.closeConfirmation(s.generation)
+	err := a.core.closeStream(&s.generation)
+	confirmed := a.core.closeConfirmation(&s.generation)
 	a.unlock()
 	if confirmed != nil {
 		err = a.await(ctx, confirmed)
@@ -112,7 +119,7 @@ func (s *Stream) CloseContext(ctx context.Context) error {
 
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.core.closeResult(s.generation, err)
+	return a.core.closeResult(&s.generation, err)
 }
 
 // Done returns a channel that is closed when both halves of the stream have been reset, or the

@@ -37,7 +37,7 @@ func (s *Stream) ReadSCTP(payload []byte) (int, PayloadProtocolIdentifier, error
 		a.mu.Unlock()
 		return size, ppi, io.ErrShortBuffer
 	}
-	a.core.takeMessage(s.generation)
+	a.core.takeMessage(&s.generation)
 	a.flushSoon()
 	if m.Shared() {
 		m.MoveTo(payload)
@@ -51,7 +51,7 @@ func (s *Stream) ReadSCTP(payload []byte) (int, PayloadProtocolIdentifier, error
 
 func (s *Stream) awaitMessage() (queue.Message, error) {
 	for {
-		m, ok, err := s.association.core.nextMessage(s.generation)
+		m, ok, err := s.association.core.nextMessage(&s.generation)
 		if ok || err != nil {
 			return m, err
 		}
@@ -68,7 +68,7 @@ func (s *Stream) CloseRead() error {
 	a := s.association
 	a.lock()
 	defer a.unlock()
-	a.core.closeRead(s.generation)
+	a.core.closeRead(&s.generation)
 	return nil
 }
 
@@ -100,7 +100,7 @@ func (s *Stream) WriteSCTP(payload []byte, ppi PayloadProtocolIdentifier) (int, 
 	if s.generation.out.reliability.kind == ReliabilityTypeTimed { // other writes need not read the clock
 		a.core.now = a.clock.now()
 	}
-	a.core.write(s.generation, payload, m, ppi)
+	a.core.write(&s.generation, payload, m, ppi)
 	a.flushSoon()
 	yield := a.shouldYield(len(payload))
 	a.mu.Unlock()
@@ -113,13 +113,13 @@ func (s *Stream) WriteSCTP(payload []byte, ppi PayloadProtocolIdentifier) (int, 
 func (s *Stream) awaitRoom(size int, ppi PayloadProtocolIdentifier) error {
 	a := s.association
 	for {
-		if err := a.core.writeError(s.generation); err != nil {
+		if err := a.core.writeError(&s.generation); err != nil {
 			return err
 		}
 		switch {
 		case a.core.settings.blockWrite && !a.core.settings.dropIn && s.writing.expired(a):
 			return errWriteDeadlineExceeded
-		case size == 0 || a.core.hasRoomFor(s.generation, size, ppi):
+		case size == 0 || a.core.hasRoomFor(&s.generation, size, ppi):
 			return nil
 		case !s.waitToWrite():
 			return errWriteDeadlineExceeded
@@ -163,7 +163,7 @@ func (s *Stream) SetPriority(priority uint16) {
 	a := s.association
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.core.setPriority(s.generation, priority)
+	a.core.setPriority(&s.generation, priority)
 }
 
 // BufferedAmount returns the bytes that have been written, and are neither acknowledged nor
