@@ -241,7 +241,7 @@ func TestAdler32WorksOnlyBetweenEndsThatBothUseIt(t *testing.T) { // RFC 2960 §
 	require.True(t, checksumAdler32.verify(s.last.raw))
 
 	d := &duo{a: newNode(t, 1, WithAdler32Checksum(true)), b: newNode(t, 2), now: startOfTime}
-	d.a.core.connect()
+	d.a.connect()
 	d.run(3 * time.Minute)
 	require.ErrorIs(t, d.a.err, ErrPeerUnreachable)
 	require.Equal(t, d.a.stats.PacketsSent, d.b.stats.Drops.Checksum)

@@ -201,7 +201,7 @@ func (u *searchUser) act() {
 		case twin == nil:
 		case len(twin.unread) > 0:
 			u.fail("rule 1: EOF came before %q", twin.unread)
-		case !twin.closed && !s.asked && !answered && !(s.oneWay && s.out.closed()) && len(u.askingBlindly) == 0:
+		case !twin.closed && !s.asked && !answered && (!s.oneWay || !s.out.closed()) && len(u.askingBlindly) == 0:
 			u.fail("rule 3: EOF on a stream whose twin nobody closed")
 		}
 	}
@@ -261,7 +261,8 @@ func (p shortProgram) run(t *testing.T, fate func(*node, sentPacket) []time.Dura
 	}
 	d.user = func() { a.act(); b.act() }
 	settle := func() {
-		for limit := d.now.add(2 * promisePatience); d.step(limit); {
+		for limit, busy := d.now.add(2*promisePatience), true; busy; {
+			busy = d.step(limit)
 		}
 	}
 	users := []*searchUser{a, b}

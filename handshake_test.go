@@ -300,8 +300,8 @@ func TestTheHandshakeSurvivesEveryTwoMishapsInEitherPairOfRoles(t *testing.T) {
 				}
 				return arrives
 			}
-			if d.a.core.connect(); bothClients {
-				d.b.core.connect()
+			if d.a.connect(); bothClients {
+				d.b.connect()
 			}
 			d.runUntil(func() bool { return d.a.state.up() && d.b.state.up() })
 			inHandshake := packets
@@ -517,7 +517,7 @@ func TestABundledInitAckIsDiscarded(t *testing.T) { // §6.10
 
 func TestTheAdaptationIndicationTravelsInEitherRole(t *testing.T) { // RFC 5061 §4.2.6
 	d := &duo{a: newNode(t, 1, WithAdaptationIndication(0)), b: newNode(t, 2, WithAdaptationIndication(7)), now: startOfTime}
-	d.a.core.connect()
+	d.a.connect()
 	d.run(time.Second)
 	require.Equal(t, []Event{AdaptationEvent{7}, AdaptationEvent{0}}, append(d.a.events, d.b.events...))
 }

@@ -49,8 +49,8 @@ func joined(tb testing.TB, options ...ClientOption) *duo {
 }
 
 func (d *duo) connect() *duo {
-	d.a.core.connect()
-	d.b.core.connect()
+	d.a.connect()
+	d.b.connect()
 	d.runUntil(func() bool { return d.a.state.up() && d.b.state.up() && len(d.wire) == 0 })
 	return d
 }

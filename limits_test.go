@@ -448,7 +448,7 @@ func sendThroughPipe(b *testing.B, inFlight, gaps int) {
 		out.step(now, time.Duration(inFlight)*interval/2)
 		back.step(now, time.Duration(inFlight)*interval/2)
 	}
-	for sender.core.connect(); !sender.state.up(); {
+	for sender.connect(); !sender.state.up(); {
 		step()
 	}
 	if gaps > 0 {

@@ -23,11 +23,11 @@ func (s sendSerial) before(t sendSerial) bool { return int32(s-t) < 0 }
 type transmission struct {
 	stamp congestion.Stamp
 	first tsn
-	// previous is the transmission that had the last chunk before, if this one repeats it.
-	previous sendSerial
-	bytes    int32 // still in flight
-	count    uint16
-	resent   bool
+	// pastOriginal, if the last chunk is a repeat, is the transmission after the one that had it before.
+	pastOriginal sendSerial
+	bytes        int32 // still in flight
+	count        uint16
+	resent       bool
 }
 
 // lossDetector finds one path's lost packets by time: RACK and tail loss probes (RFC 8985).
@@ -148,9 +148,9 @@ func (l *lossDetector) afterSack() {
 	case !newest.resent || ack.RTT >= p.rtt.min:
 		l.delivered, l.deliveredRTT = l.ackedLast, ack.RTT
 	// An answer that comes too soon for a retransmission is for the copy before (RFC 8985 §6.2),
-	// unless the path has become shorter. Either way, what left before that copy is overdue.
-	case newest.bytes == 0 && l.delivered.before(newest.previous):
-		l.delivered, l.deliveredRTT = newest.previous, p.rtt.smoothed
+	// unless the path has become shorter. Either way, what left with or before that copy is overdue.
+	case newest.bytes == 0 && l.delivered.before(newest.pastOriginal):
+		l.delivered, l.deliveredRTT = newest.pastOriginal, p.rtt.smoothed
 	}
 	if newest.resent || overtaken || p.set.flight.earlierReach.omits(&newest) {
 		ack.RTT = -1

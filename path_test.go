@@ -48,6 +48,19 @@ func TestThreeLaterPacketsProveALossAndFewerDoSoInAQuarterRoundTrip(t *testing.T
 	require.Equal(t, []int{0}, s.takeTSNs())
 }
 
+func TestAProbeThatIsAnsweredEarlyShowsThatTheRestOfItsPacketIsLost(t *testing.T) {
+	s := established(t)
+	for range 5 {
+		require.NoError(t, s.queue(s.open(1), "small"))
+	}
+	require.Equal(t, []int{0, 1, 2, 3, 4}, s.takeTSNs())
+	s.awaitPacket()
+	require.Equal(t, []int{4}, s.takeTSNs())
+	s.advance(scriptRTT * 9 / 10) // the path has become shorter
+	s.send(sackOf(ourTSN-1, gapBlock{5, 5}))
+	require.Equal(t, []int{0, 1, 2, 3}, s.takeTSNs())
+}
+
 func TestANeedlessRetransmissionIsUndoneAndWidensTheReorderingWindow(t *testing.T) {
 	for name, reveal := range map[string]func(*script){
 		"by a duplicate report": func(s *script) {

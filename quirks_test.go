@@ -418,7 +418,7 @@ func TestAnUnknownPeerWithoutIDataGetsAFirstMessageOnlyNextToItsOpenOrAfterIt(t 
 func TestAnUnknownPeerGetsASackForEachOfTheFirstPacketsBehindAGap(t *testing.T) {
 	s := likeAiortc(t)
 	for i := range 6 { // in one batch
-		s.core.receive(s.packet(s.header.tag, s.data(peerTSN+1+tsn(i), 1, mid(1+i), "waits")), s.from)
+		s.receive(s.packet(s.header.tag, s.data(peerTSN+1+tsn(i), 1, mid(1+i), "waits")), s.from)
 	}
 	var reach []int
 	for _, c := range chunksOf(s.take(), chunkSack) {
@@ -495,7 +495,7 @@ func TestAnUnknownPeerWithoutIDataIsToldToSkipOnlyWhenThatCanHarmNothing(t *test
 func TestThisLibraryKnowsItselfByAnInitAlone(t *testing.T) {
 	withEachFormat(t, func(t *testing.T, format ClientOption) {
 		served := newDuo(t, format)
-		served.a.core.connect()
+		served.a.connect()
 		served.runUntil(func() bool { return served.a.state.up() })
 		for _, d := range []*duo{served, newDuo(t, format).snap(), joined(t, format)} {
 			require.Equal(t, []quirks{thisLibrary, thisLibrary}, []quirks{d.a.quirks, d.b.quirks})

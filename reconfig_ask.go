@@ -27,8 +27,9 @@ var (
 type asking struct {
 	next    requestSeq
 	current *request
-	due     bool
-	retryAt instant
+	// due says that it is to be sent, and prompted that this is only because the peer seems to lack it.
+	due, prompted bool
+	retryAt       instant
 	// settleAt delays the success of a reset of which the peer may yet perform a second copy.
 	settleAt instant
 
@@ -187,16 +188,21 @@ func (r *reconfig) stillNeeded(q *request) bool {
 	return true
 }
 
+// sent starts the timer. A peer that keeps prompting must not put it off, since only a timeout
+// moves the request to a path that works.
 func (r *reconfig) sent() {
-	r.due, r.retryAt = false, r.now.add(r.paths.current.rto())
+	if !r.prompted || r.retryAt == 0 {
+		r.retryAt = r.now.add(r.paths.current.rto())
+	}
+	r.due, r.prompted = false, false
 	r.current.sends++
 	r.current.sentOn = r.paths.current
 }
 
 // repeat sends the open request again without waiting for its timer.
 func (r *reconfig) repeat() {
-	if q := r.current; q != nil && r.settleAt == 0 && !q.receipt {
-		r.due = true
+	if q := r.current; q != nil && r.settleAt == 0 && !q.receipt && !r.due {
+		r.due, r.prompted = true, true
 	}
 }
 
@@ -238,8 +244,8 @@ func (r *reconfig) onSack() {
 	case q.polling:
 		q.polling, q.ignored, r.due = false, 0, r.settleAt == 0
 	case q.kind == paramOutgoingReset && q.deferred && !q.hurried && r.quirks.answersOnlyWhenAsked && !r.sender.acked.Before(q.lastTSN):
-		q.hurried = true
 		r.repeat()
+		q.hurried, r.prompted = true, false
 	}
 }
 
@@ -299,7 +305,7 @@ func (r *reconfig) onResponse(answer *reconfigParam) {
 func (r *reconfig) finish(answer *reconfigParam, err error) {
 	q := r.current
 	r.dropReceipt(q)
-	r.current, r.due, r.retryAt, r.settleAt = nil, false, 0, 0
+	r.current, r.due, r.prompted, r.retryAt, r.settleAt = nil, false, false, 0, 0
 	if answer != nil {
 		r.givenUp = nil
 	}
@@ -337,6 +343,9 @@ func (r *reconfig) checkPromises() {
 		if p.kind == paramIncomingReset && p.deadline.due(r.now) {
 			// The peer's reset follows its backlog, however long that takes.
 			p.deadline = r.paths.lastData.add(promisePatience)
+		}
+		if p.deadline.due(r.now) && (r.peerTSNReset != nil || r.postponed != nil || len(r.deferred) > 0) {
+			p.deadline = r.now.add(promisePatience) // it waits behind a request that we have yet to finish
 		}
 		if !p.deadline.due(r.now) {
 			r.promised = append(r.promised, p)

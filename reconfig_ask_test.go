@@ -249,6 +249,19 @@ func TestRuleH1AResponseToNoOpenRequestChangesNothing(t *testing.T) {
 	s.expectReconfig(ourReset(ourTSN+1, peerTSN-1, ourTSN+2, 1))
 }
 
+func TestAPeerThatKeepsPromptingARepeatDoesNotPutOffTheTimer(t *testing.T) {
+	s := established(t)
+	s.close(s.used(1))
+	s.take()
+	rto := s.paths.current.rto()
+	for range 3 {
+		s.advance(rto * 2 / 5)
+		s.sendReconfig(incomingReset(peerTSN, 1))
+		require.NotEmpty(t, reconfigsIn(s.take(), paramOutgoingReset))
+	}
+	require.Equal(t, 1, s.paths.current.errors, "only a timeout leaves a dead path")
+}
+
 func TestRuleH2InProgressIsAskedAgainWithoutCountingErrors(t *testing.T) {
 	s := established(t, WithRTOMin(1000), WithMaxRetransmits(1), WithMaxPathRetransmits(1), WithHeartbeatInterval(24*time.Hour))
 	done := s.close(s.open(1))

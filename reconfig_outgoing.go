@@ -18,7 +18,7 @@ const (
 func (r *reconfig) close(g *generation) error {
 	if g.ended != nil { // and so no longer in the table
 		g.out.state = cmp.Or(transitions[g.out.state][closeBegun], g.out.state)
-		return nil
+		return nil //nolint:nilerr // nothing is left to close
 	}
 	r.retryEarlier(g)
 	if !r.streams.apply(g, &g.out.state, closeBegun) {

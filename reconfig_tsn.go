@@ -34,7 +34,7 @@ func (r *reconfig) finishTSNReset(q *request, answer *reconfigParam, err error) 
 	// The peer's own reset has done the same. An answer with a TSN far from the present one is
 	// from before that reset, which has replaced it.
 	case q.overtaken && (err != nil || answer == nil || answer.senderNext-cumulative >= halfTSNSpace/2):
-		return nil
+		return nil //nolint:nilerr // whatever became of our request, the TSNs are new
 	case err == nil && answer.hasTSNs && r.sender.chunks.Len() == 0:
 		r.renumberAll(answer.receiverNext, answer.senderNext)
 		return nil

@@ -207,10 +207,11 @@ func (s *sender) skipList(from, capacity int) (through tsn, list []skippedMessag
 				(!listed && s.quirks.reassemblesByTSN && len(list) > 0) {
 				return through, list, next, true
 			}
+			if !listed && len(list) == capacity {
+				break
+			}
 			if listed {
 				list[place] = entry.skippedMessage
-			} else if len(list) == capacity {
-				break
 			} else {
 				places[key] = len(list)
 				list = append(list, entry.skippedMessage)

@@ -303,8 +303,8 @@ func (s *sender) put(f *packetFill, t tsn, c *sentChunk, guard *reconfigParam) {
 	if f.run.count == 0 {
 		f.run.first, f.run.resent = t, resent
 	}
-	if f.run.previous = f.path.loss.delivered; c.path == f.path {
-		f.run.previous = c.serial
+	if f.run.pastOriginal = f.path.loss.delivered; c.path == f.path {
+		f.run.pastOriginal = c.serial + 1
 	}
 	f.run.count++
 	f.run.bytes += int32(c.wireSize())
