@@ -63,7 +63,7 @@ var bugs = []bug{
 	// Messages that are each within the peer's limit are interleaved beyond it.
 	plant("too-much-interleaved", "send_queue.go", "total-largest > window/16", "total-largest > maxPacketSize"),
 	// After the path has become shorter, a lost flight is repaired one chunk for each probe.
-	plant("repair-by-probes", "path_loss.go", "case newest.bytes == 0 && l.delivered.before(newest.previous):", "case false:"),
+	plant("repair-by-probes", "path_loss.go", "case newest.bytes == 0 && l.delivered.before(newest.pastOriginal):", "case false:"),
 	// Two ends that both swap their only address cannot tell each other that they refuse.
 	plant("refusal-has-no-source", "path_route.go", "usable.local.Port() == 0:", "usable.local.Port() == 0 && s.sources.isAdding(packet.to.local.Addr()):"),
 }
