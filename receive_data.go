@@ -144,7 +144,7 @@ func (r *receiver) afterPacket() {
 	}
 	gaps, prompt := r.received.HasGaps(), r.acks.prompt > 0
 	r.acks.onPacket(r.now, gaps)
-	if r.quirks.countsSacks && gaps && prompt { // a SACK that waited for the batch to end would cover them all
+	if r.quirks.countsSacks && gaps && prompt && r.acks.due { // a SACK that waited for the batch to end would cover them all
 		sack := appendSack(nil, r.agreed.chunkRoom(), &r.received, uint32(r.free()), r.acks.duplicates)
 		r.sendControl(r.paths.confirmedOr(r.heardFrom), sack)
 		r.sackSent()
