@@ -17,12 +17,12 @@ type path struct {
 	loss       lossDetector
 	heartbeat  heartbeat
 
-	inFlight     int
-	lastSent     instant // of data
-	retransmitAt instant // T3-rtx
-	timedOutAt   instant
-	errors       int
-	state        PathState
+	inFlight                    int
+	lastSent                    instant // of data
+	retransmitAt                instant // T3-rtx
+	timedOutAt, sourceChangedAt instant
+	errors                      int
+	state                       PathState
 }
 
 func (s *pathSet) newPath(state PathState) *path {
@@ -64,12 +64,16 @@ func (p *path) answered() {
 // association lives on. blamePeer counts it against the association too.
 func (p *path) timedOut(blamePeer bool) bool {
 	e := p.env
+	// What left before the source last changed says nothing of the present one. Two timers would
+	// otherwise change it there and back for ever.
+	sourceTried := p.sourceChangedAt == 0 || e.now.since(p.sourceChangedAt) >= p.rto()
 	p.rtt.backOff()
 	p.timedOutAt = e.now
 	p.errors = min(p.errors, e.settings.maxPathRetransmits) + 1
 	// Probes choose among a few sources, but stop at shutdown.
-	if p.set.sources != nil && (p.state == PathUnconfirmed || e.state >= stateShutdownSent) {
+	if p.set.sources != nil && sourceTried && (p.state == PathUnconfirmed || e.state >= stateShutdownSent) {
 		p.tryNextSource()
+		p.sourceChangedAt = e.now
 	}
 	switch {
 	case p.state == PathUnconfirmed:

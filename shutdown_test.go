@@ -2,6 +2,7 @@ package sctp
 
 import (
 	"io"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -193,5 +194,22 @@ func TestDataAfterThePeersShutdownIsDiscarded(t *testing.T) { // §6
 		s.send(s.data(peerTSN, 2, 0, "late"))
 		require.Nil(t, s.accepted())
 		s.expectNothing()
+	}
+}
+
+func TestAShutdownBesideAnOpenRequestTriesEveryLocalAddress(t *testing.T) {
+	for pause := time.Duration(0); pause < 20*time.Second; pause += 700 * time.Millisecond {
+		s := overUDP(t, []netip.Addr{ourA, ourB}, []netip.Addr{peerA, peerB, peerC})
+		s.close(s.open(1))
+		s.advance(pause)
+		s.beginShutdown()
+		s.advance(30 * time.Second)
+		s.take()
+		s.advance(time.Minute)
+		sources := map[netip.Addr]bool{}
+		for _, p := range s.take() {
+			sources[p.to.local.Addr()] = true
+		}
+		require.Len(t, sources, 2, "with %v between the close and the shutdown", pause)
 	}
 }
