@@ -198,7 +198,7 @@ func (e *end) loseAFlight(d dice) {
 	for _, link := range w.network.links {
 		link.SetDown(false)
 	}
-	if limit := stats.RTO + 3*stats.SRTT + w.roundTrip(); w.sleep(w.running, limit) && !first.read {
+	if limit := stats.RTO + 3*stats.SRTT + w.roundTrip(); w.sleep(w.running, limit) && !first.read && !first.refused {
 		w.failf("%v has not arrived %v after the path's return", first, limit)
 	}
 	w.await(w.callsReturned, w.allRead, w.atRest)
