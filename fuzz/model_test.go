@@ -94,8 +94,8 @@ func (s *stream) onRead(payload []byte, ppi sctp.PayloadProtocolIdentifier) {
 		w.failf("rule 1: %v read %v twice", s, m)
 	case m.refused:
 		w.failf("%v read %v, whose write failed", s, m)
-	case !m.unordered && m.number < s.nextOrdered:
-		w.failf("%v read %v after message %d", s, m, s.nextOrdered-1)
+	case !m.unordered && m.number < from.nextOrderedAt[s]:
+		w.failf("%v read %v after message %d", s, m, from.nextOrderedAt[s]-1)
 	// To an end that renumbers, the peer's close is no boundary, and its own reset is none to itself.
 	case !s.end.renumbers && s.source != nil && s.source != from:
 		w.failf("rule 3: %v read %v, and before that from the generation %v", s, m, s.source)
@@ -113,7 +113,10 @@ func (s *stream) onRead(payload []byte, ppi sctp.PayloadProtocolIdentifier) {
 		}
 	}
 	if m.read, s.heard, s.source, from.sink = true, true, from, s; !m.unordered {
-		s.nextOrdered = m.number + 1
+		if from.nextOrderedAt == nil {
+			from.nextOrderedAt = map[*stream]int{}
+		}
+		from.nextOrderedAt[s] = m.number + 1
 	}
 }
 
@@ -195,7 +198,7 @@ func (w *world) finalCheck() error {
 			return fmt.Errorf("rule 1: EOF came before %v", m)
 		case from.confirmed:
 			return fmt.Errorf("the close was confirmed without %v", m)
-		case !m.unordered && from.sink != nil && m.number < from.sink.nextOrdered:
+		case !m.unordered && from.sink != nil && m.number < from.nextOrderedAt[from.sink]:
 			return fmt.Errorf("%v was passed over", m)
 		}
 	}

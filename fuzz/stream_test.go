@@ -45,7 +45,9 @@ type stream struct {
 
 	// source is whose messages it reads, and sink who reads its own.
 	source, sink *stream
-	nextOrdered  int
+	// nextOrderedAt has the least number that each reader may still get in order. One that renumbers
+	// reads several generations, and only the order within each is promised.
+	nextOrderedAt map[*stream]int
 	// closed says that the program has closed it, and asked that it has asked the peer to close its twin.
 	closed, asked bool
 	// oneWay says that it began without an outgoing stream.
