@@ -81,7 +81,11 @@ type inboundHalf struct {
 	inbox queue.Inbox
 	// awaited is resolved by the reset that we have asked for.
 	awaited *outcome
-	state   halfState
+	// lastSkipped is the unordered message that was given up last. While awaitsRemains, fragments of it
+	// that were sent beyond the FORWARD-TSN may still come.
+	lastSkipped   mid
+	awaitsRemains bool
+	state         halfState
 	// heard says that the peer has used the stream since its last reset, and skipped that it has
 	// abandoned a message.
 	heard, skipped bool

@@ -103,6 +103,12 @@ func (r *receiver) deliver(data *dataChunk, noneBefore bool) {
 		r.onStale(g, data)
 		return
 	}
+	if g.in.awaitsRemains && fragment.Unordered {
+		if fragment.MID == g.in.lastSkipped && !fragment.Begins {
+			return // nothing else would ever remove it
+		}
+		g.in.awaitsRemains = !noneBefore
+	}
 	if g.opening != phaseOpen && fragment.Begins {
 		r.openings.onMessage(g, data.ppi)
 	}
@@ -190,7 +196,9 @@ func (r *receiver) skipMessages(entry skippedMessage, through tsn) {
 	if next := g.in.inbox.Next; !r.agreed.interleaved {
 		entry.mid = next + mid(int16(entry.mid-next))
 	}
-	g.in.skipped = true
+	if g.in.skipped = true; entry.unordered {
+		g.in.lastSkipped, g.in.awaitsRemains = entry.mid, true
+	}
 	r.reassembly.SkipMessages(&g.in.inbox, entry.unordered, entry.mid)
 	r.onReadable(g)
 }
@@ -226,7 +234,7 @@ func (r *receiver) onReadable(g *generation) {
 // renumberStream delivers what is whole, and expects the first message number again.
 func (r *receiver) renumberStream(g *generation) {
 	r.reassembly.Flush(&g.in.inbox)
-	g.in.inbox.Next = r.streams.firstMID()
+	g.in.inbox.Next, g.in.awaitsRemains = r.streams.firstMID(), false
 	r.onReadable(g)
 }
 

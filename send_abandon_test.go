@@ -323,3 +323,14 @@ func TestForwardTSNIsTheProbeForOrderedMessagesThatHadTheirLastTry(t *testing.T)
 	require.Equal(t, leastSilence, s.awaitPacket())
 	require.EqualValues(t, ourTSN+1, s.expectForward().cumulative)
 }
+
+func TestAFragmentThatFollowsTheSkipOfItsUnorderedMessageTakesNoRoom(t *testing.T) {
+	s := established(t)
+	s.send(s.fragment(dataChunk{tsn: peerTSN, stream: 1, flags: flagUnordered | flagBegins}, "first"))
+	s.send(s.forward(peerTSN+1, skippedMessage{stream: 1, unordered: true}))
+	s.send(s.fragment(dataChunk{tsn: peerTSN + 2, stream: 1, fsn: 2, flags: flagUnordered | flagEnds}, "late"))
+	require.Zero(t, s.receiver.used())
+
+	s.send(s.fragment(dataChunk{tsn: peerTSN + 3, stream: 1, mid: 1, flags: flagUnordered | flagBegins | flagEnds}, "next"))
+	require.Equal(t, []string{"next"}, s.read(s.accepted()))
+}
